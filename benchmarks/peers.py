@@ -8,9 +8,9 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 import lpauction as lp
-from lpauction.arrays import Floats
+from lpauction.core.arrays import Floats
+from lpauction.engines.lp.queries import plain_frame
 from lpauction.market.menus import slot_values
-from lpauction.mechanisms.queries import plain_frame
 from lpauction.solvers import highs
 
 

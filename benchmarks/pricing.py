@@ -9,8 +9,8 @@ import numpy as np
 import lpauction as lp
 from benchmarks import peers
 from benchmarks.timing import timed
-from lpauction.arrays import Floats
-from lpauction.display import amount
+from lpauction.core.arrays import Floats
+from lpauction.core.display import amount
 
 HEADER = ("rule", "market", "auctions", "µs each", "peer", "times faster")
 SHAPES = ((200_000, 6, 4), (10_000, 100, 10), (1_000, 1000, 20))

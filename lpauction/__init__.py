@@ -10,71 +10,71 @@ and Pyomo take most of a second each to import.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from lpauction.errors import InputError, InputWarning, SolverError
+from lpauction.core.errors import InputError, InputWarning, SolverError
 from lpauction.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from lpauction import plot as plot
-    from lpauction.batch.log import open_log as open_log
-    from lpauction.checks.auction_models import assignment_model as assignment_model
-    from lpauction.checks.auction_models import export as export
-    from lpauction.checks.auction_models import price_model as price_model
-    from lpauction.checks.audit import audit as audit
-    from lpauction.checks.choices import menus as menus
-    from lpauction.checks.verification import verify as verify
-    from lpauction.designs.comparison import compare as compare
-    from lpauction.designs.demonstration import demo as demo
-    from lpauction.designs.optimal import optimal_mechanism as optimal_mechanism
-    from lpauction.designs.paper_market import paper_market as paper_market
-    from lpauction.designs.paper_study import study as study
-    from lpauction.designs.tuning import design as design
-    from lpauction.estimation.clicks import estimate_clicks as estimate_clicks
-    from lpauction.estimation.values import equilibrium_bids as equilibrium_bids
-    from lpauction.estimation.values import infer_values as infer_values
+    from lpauction.checks.audit.run import audit as audit
+    from lpauction.checks.menus import menus as menus
+    from lpauction.checks.verify.run import verify as verify
+    from lpauction.designs.design import design as design
+    from lpauction.designs.optimal.fit import optimal_mechanism as optimal_mechanism
+    from lpauction.estimation.clicks.estimate import estimate_clicks as estimate_clicks
+    from lpauction.estimation.values.infer import equilibrium_bids as equilibrium_bids
+    from lpauction.estimation.values.infer import infer_values as infer_values
+    from lpauction.evaluation.compare import compare as compare
     from lpauction.files.bids import read_auctions as read_auctions
-    from lpauction.files.mechanism_file import load_mechanism as load_mechanism
-    from lpauction.files.mechanism_file import load_prior as load_prior
-    from lpauction.files.mechanism_file import save_mechanism as save_mechanism
+    from lpauction.files.mechanisms import load_mechanism as load_mechanism
+    from lpauction.files.mechanisms import load_prior as load_prior
+    from lpauction.files.mechanisms import save_mechanism as save_mechanism
     from lpauction.files.outcomes import write_outcome as write_outcome
     from lpauction.market.auctions import Auctions as Auctions
     from lpauction.market.outcome import Outcome as Outcome
-    from lpauction.mechanisms.algorithms import compute_prices as compute_prices
-    from lpauction.mechanisms.algorithms import optmatch as optmatch
     from lpauction.mechanisms.base import Mechanism as Mechanism
     from lpauction.mechanisms.price_menus import PriceMenus as PriceMenus
-    from lpauction.report.page import write_report as write_report
-    from lpauction.solvers.solving import solve as solve
+    from lpauction.paper.algorithms import compute_prices as compute_prices
+    from lpauction.paper.algorithms import optmatch as optmatch
+    from lpauction.paper.demo import demo as demo
+    from lpauction.paper.market import paper_market as paper_market
+    from lpauction.paper.study import study as study
+    from lpauction.report.html.page import write_report as write_report
+    from lpauction.solvers.solve import solve as solve
+    from lpauction.workflows.auction_models import assignment_model as assignment_model
+    from lpauction.workflows.auction_models import export as export
+    from lpauction.workflows.auction_models import price_model as price_model
+    from lpauction.workflows.log import open_log as open_log
 
 _HOMES = {
     "Auctions": "market.auctions",
     "Mechanism": "mechanisms.base",
     "Outcome": "market.outcome",
     "PriceMenus": "mechanisms.price_menus",
-    "assignment_model": "checks.auction_models",
-    "audit": "checks.audit",
-    "compare": "designs.comparison",
-    "compute_prices": "mechanisms.algorithms",
-    "demo": "designs.demonstration",
-    "design": "designs.tuning",
-    "equilibrium_bids": "estimation.values",
-    "estimate_clicks": "estimation.clicks",
-    "export": "checks.auction_models",
-    "infer_values": "estimation.values",
-    "load_mechanism": "files.mechanism_file",
-    "load_prior": "files.mechanism_file",
-    "menus": "checks.choices",
-    "open_log": "batch.log",
-    "optimal_mechanism": "designs.optimal",
-    "optmatch": "mechanisms.algorithms",
-    "paper_market": "designs.paper_market",
-    "price_model": "checks.auction_models",
+    "assignment_model": "workflows.auction_models",
+    "audit": "checks.audit.run",
+    "compare": "evaluation.compare",
+    "compute_prices": "paper.algorithms",
+    "demo": "paper.demo",
+    "design": "designs.design",
+    "equilibrium_bids": "estimation.values.infer",
+    "estimate_clicks": "estimation.clicks.estimate",
+    "export": "workflows.auction_models",
+    "infer_values": "estimation.values.infer",
+    "load_mechanism": "files.mechanisms",
+    "load_prior": "files.mechanisms",
+    "menus": "checks.menus",
+    "open_log": "workflows.log",
+    "optimal_mechanism": "designs.optimal.fit",
+    "optmatch": "paper.algorithms",
+    "paper_market": "paper.market",
+    "price_model": "workflows.auction_models",
     "read_auctions": "files.bids",
-    "save_mechanism": "files.mechanism_file",
-    "solve": "solvers.solving",
-    "study": "designs.paper_study",
-    "verify": "checks.verification",
+    "save_mechanism": "files.mechanisms",
+    "solve": "solvers.solve",
+    "study": "paper.study",
+    "verify": "checks.verify.run",
     "write_outcome": "files.outcomes",
-    "write_report": "report.page",
+    "write_report": "report.html.page",
 }
 
 __all__ = ["InputError", "InputWarning", "SolverError", "plot", *_HOMES]

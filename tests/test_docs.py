@@ -11,16 +11,18 @@ import matplotlib.pyplot as plt
 import pytest
 
 import lpauction as lp
-from lpauction import limits
 from lpauction.cli import main
-from lpauction.designs import optimal, posted_prices, rank_mip
+from lpauction.core import size_limits as limits
+from lpauction.designs.optimal import fit as optimal
+from lpauction.designs.posted_prices import fit as posted_prices
+from lpauction.designs.rank import mip as rank_mip
 from support.manual import broken_links, is_skipped, run_examples
 
 ROOT = Path(__file__).resolve().parents[1]
 DOCS = ROOT / "docs"
 MANUAL = sorted(DOCS.rglob("*.md"))
 PAGES = sorted({ROOT / "README.md", *ROOT.glob("[a-z]*/README.md"), *MANUAL})
-FORMULATIONS = sorted((ROOT / "lpauction" / "formulations").glob("[!_]*.py"))
+FORMULATIONS = sorted((ROOT / "lpauction" / "formulations").rglob("[!_]*.py"))
 ABOUT_THE_CODE = {"architecture.md", "the-paper.md"}
 
 

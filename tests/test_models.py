@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import lpauction as lp
-from lpauction.designs.paper_market import CLICKS
+from lpauction.paper.market import CLICKS
 from support.paper import example_3_auction, example_3_mechanism
 
 FOLDER = Path(__file__).parents[1] / "models"

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lpauction.arrays import NO_SLOT
-from lpauction.display import card, lines
+from lpauction.core.arrays import NO_SLOT
+from lpauction.core.display import card, lines
 from lpauction.market.auctions import Auctions
 
 

@@ -5,7 +5,11 @@ Commands import the library inside their bodies, so that ``--help`` answers at o
 
 import click
 
-from lpauction.cli import auditing, checking, clicks, paper, running, tuning, values
+from lpauction.cli import auditing, paper, values
+from lpauction.cli import check as checking
+from lpauction.cli import design as tuning
+from lpauction.cli import estimate as clicks
+from lpauction.cli import run as running
 from lpauction.cli.shell import Program
 from lpauction.version import __version__
 

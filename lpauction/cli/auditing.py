@@ -44,8 +44,8 @@ def audit(
     Example:
       lpauction audit bids.csv --ctr ctr.csv --mechanism gsp
     """
-    from lpauction.checks import audit as auditing
-    from lpauction.report.audits import audit_parts
+    from lpauction.checks.audit import run as auditing
+    from lpauction.report.terminal.audits import audit_parts
 
     size = None if everything else sample
     with log.open() as opened:

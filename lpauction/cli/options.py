@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 if TYPE_CHECKING:
-    from lpauction.batch import log as logs
+    from lpauction.workflows import log as logs
 
 Command = Callable[..., None]
 
@@ -99,7 +99,7 @@ class Log:
     scheduler: str | None = None
 
     def open(self) -> AbstractContextManager[logs.Log]:
-        from lpauction.batch.log import open_log
+        from lpauction.workflows.log import open_log
 
         return open_log(
             self.bids,
@@ -113,7 +113,7 @@ class Log:
 
     def check_outputs(self, *paths: str | None, inputs: Sequence[str | None] = ()) -> None:
         """Refuse, before any work, outputs that cannot be written or would replace another file."""
-        from lpauction.files.atomic import check_outputs
+        from lpauction.files.output.atomic import check_outputs
 
         check_outputs([path for path in paths if path], [self.bids, self.ctr, *inputs])
 

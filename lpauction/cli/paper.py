@@ -21,8 +21,8 @@ def demo(auctions: int, seed: int, as_json: bool) -> None:
     Example:
       lpauction demo --auctions 2000
     """
-    from lpauction.designs import demonstration
-    from lpauction.report.designs import demo_parts
+    from lpauction.paper import demo as demonstration
+    from lpauction.report.terminal.designs import demo_parts
 
     found = demonstration.demo(auctions, rng=seed)
     show(as_json, found.to_dict(), lambda: demo_parts(found))
@@ -44,9 +44,9 @@ def study(auctions: int, out: str | None, seed: int, as_json: bool) -> None:
     Example:
       lpauction study --auctions 20000 --out study
     """
-    from lpauction.designs import paper_study
-    from lpauction.files.atomic import make_folder
-    from lpauction.report.study import study_parts, write_study
+    from lpauction.files.output.atomic import make_folder
+    from lpauction.paper import study as paper_study
+    from lpauction.report.terminal.study import study_parts, write_study
 
     if out is not None:
         make_folder(out)

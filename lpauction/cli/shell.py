@@ -13,8 +13,8 @@ from typing import Any, NoReturn
 
 import click
 
-from lpauction import progress
-from lpauction.errors import InputError, InputWarning, SolverError
+from lpauction.core import progress
+from lpauction.core.errors import InputError, InputWarning, SolverError
 
 VIOLATION, BAD_INPUT, SOLVER_FAILED, INTERRUPTED, TERMINATED = 1, 2, 3, 130, 143
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
@@ -71,7 +71,7 @@ def _seldom_collecting() -> Iterator[None]:
 
 def say(message: str) -> None:
     """Print a message to standard error."""
-    from lpauction.report.terminal import printable
+    from lpauction.report.terminal.layout import printable
 
     click.echo(printable(message), err=True)
 
@@ -86,7 +86,7 @@ def show(as_json: bool, summary: Mapping[str, Any], parts: Callable[[], Iterable
     if as_json:
         click.echo(json.dumps(summary, indent=2, allow_nan=False))
     else:
-        from lpauction.report.terminal import print_parts
+        from lpauction.report.terminal.layout import print_parts
 
         print_parts(parts())
 

@@ -37,10 +37,10 @@ def values(
       lpauction values bids.csv --ctr ctr.csv --end high --out values.csv
       lpauction compare values.csv --ctr ctr.csv --equilibrium
     """
-    from lpauction.estimation.values import infer_values
-    from lpauction.files.mechanism_file import load_mechanism
-    from lpauction.files.writing import check_format, write_table
-    from lpauction.report.values import value_parts
+    from lpauction.estimation.values.infer import infer_values
+    from lpauction.files.mechanisms import load_mechanism
+    from lpauction.files.output.tables import check_format, write_table
+    from lpauction.report.terminal.values import value_parts
 
     log.check_outputs(out, inputs=[mechanism])
     if out:

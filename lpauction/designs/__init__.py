@@ -1,1 +1,1 @@
-"""Tuning mechanisms on a sample of auctions, and comparing them on another."""
+"""Which rule should we run? Choosing a mechanism from a sample of auctions."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import import_module
 
-from lpauction.designs.fitting import Fitter
+from lpauction.designs.family import Fitter
 
 
 @dataclass(frozen=True)
@@ -24,17 +24,21 @@ class Family:
 
     def fitter(self, method: str) -> Fitter:
         """Return the function that fits this family by ``method``."""
-        module, function = self.methods[method].split(".")
+        module, function = self.methods[method].rsplit(".", 1)
         return getattr(import_module(f"lpauction.designs.{module}"), function)
 
 
 FAMILIES = {
-    "rank": Family("rank", {"search": "rank.fit_weights", "mip": "rank_mip.fit_weights"}),
-    "rank-reserve": Family("rank", {"search": "rank.fit_reserves", "mip": "rank_mip.fit_reserves"}),
-    "myerson": Family("vcg", {"search": "myerson.fit"}),
-    "affine": Family("vcg", {"search": "affine.fit"}),
-    "posted-prices": Family(
-        "vcg", {"mip": "posted_prices.fit_mip", "search": "posted_prices.fit_search"}, pools=False
+    "rank": Family("rank", {"search": "rank.rank.fit_weights", "mip": "rank.mip.fit_weights"}),
+    "rank-reserve": Family(
+        "rank", {"search": "rank.rank.fit_reserves", "mip": "rank.mip.fit_reserves"}
     ),
-    "optimal": Family("vcg", {"mip": "optimal.fit"}, pools=False),
+    "myerson": Family("vcg", {"search": "myerson.fit.fit"}),
+    "affine": Family("vcg", {"search": "affine.fit.fit"}),
+    "posted-prices": Family(
+        "vcg",
+        {"mip": "posted_prices.fit.fit_mip", "search": "posted_prices.fit.fit_search"},
+        pools=False,
+    ),
+    "optimal": Family("vcg", {"mip": "optimal.fit.fit"}, pools=False),
 }

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from lpauction.arrays import Floats, Ints
-from lpauction.designs.objectives import blended
+from lpauction.core.arrays import Floats, Ints
 from lpauction.designs.pooling import FEW_BIDS
-from lpauction.files.mechanism_file import load_mechanism
+from lpauction.evaluation.objective import blended
+from lpauction.files.mechanisms import load_mechanism
 from lpauction.market.auctions import Auctions
 
 _CELLS = np.r_[np.linspace(0, 0.95, 20), 0.98, 0.995]  # The quantiles at which groups are compared.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lpauction.arrays import Floats
+from lpauction.core.arrays import Floats
 
 FEW_BIDS = 30
 """A bidder with fewer bids than this stays in the pool."""

@@ -9,20 +9,20 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lpauction.arrays import Bools, Floats, Ints, Seed, frozen, generator
-from lpauction.errors import InputError, InputWarning
-from lpauction.files import rates as rate_files
-from lpauction.files.cells import Coded
-from lpauction.files.columns import Columns, check_renamed
+from lpauction.core.arrays import Bools, Floats, Ints, Seed, frozen, generator
+from lpauction.core.errors import InputError, InputWarning
+from lpauction.files import click_rates as rate_files
+from lpauction.files.click_rates import LabelledRates, rate_table, read_rates
 from lpauction.files.histories import standing_rows
-from lpauction.files.options import DEFAULTS, ReadOptions
-from lpauction.files.rates import LabelledRates, rate_table, read_rates
-from lpauction.files.repeats import refuse_conflicts, refuse_repeats
-from lpauction.files.sources import Reading, Source
-from lpauction.files.table import Table, quoted
+from lpauction.files.tables.cells import Coded
+from lpauction.files.tables.columns import Columns, check_renamed
+from lpauction.files.tables.duplicates import refuse_conflicts, refuse_repeats
+from lpauction.files.tables.options import DEFAULTS, ReadOptions
+from lpauction.files.tables.source import Reading, Source
+from lpauction.files.tables.table import Table, quoted
 from lpauction.market.auctions import Auctions
-from lpauction.market.grouping import groups, in_label_order, lots, tie_order
-from lpauction.market.rates import RateTable
+from lpauction.market.click_rates import RateTable
+from lpauction.market.tie_order import groups, in_label_order, lots, tie_order
 
 ROLES = ("bid", "auction", "bidder", "keyword", "quality", "max_slot", "slot")
 _IF_ABSENT = {"auction": "all its rows are one auction", "bidder": "bidders are anonymous"}

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from lpauction.arrays import Ints
-from lpauction.files.columns import Columns
-from lpauction.files.table import quoted
-from lpauction.market.grouping import groups
+from lpauction.core.arrays import Ints
+from lpauction.files.tables.columns import Columns
+from lpauction.files.tables.table import quoted
+from lpauction.market.tie_order import groups
 
 
 def standing_rows(columns: Columns, repeated: str) -> Ints:

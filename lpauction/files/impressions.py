@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lpauction.arrays import Bools, Floats, Ints, Labels
-from lpauction.errors import InputError
-from lpauction.files.cells import Coded, Column
-from lpauction.files.columns import Columns, check_renamed
-from lpauction.files.options import ReadOptions
-from lpauction.files.sources import Source, read_table
-from lpauction.files.table import Table, quoted
-from lpauction.limits import MOST_RATES, check_slots
-from lpauction.market.grouping import in_label_order
+from lpauction.core.arrays import Bools, Floats, Ints, Labels
+from lpauction.core.errors import InputError
+from lpauction.core.size_limits import MOST_RATES, check_slots
+from lpauction.files.tables.cells import Coded, Column
+from lpauction.files.tables.columns import Columns, check_renamed
+from lpauction.files.tables.options import ReadOptions
+from lpauction.files.tables.source import Source, read_table
+from lpauction.files.tables.table import Table, quoted
+from lpauction.market.tie_order import in_label_order
 
 ROLES = ("keyword", "bidder", "slot", "clicks", "impressions")
 _TRUTHS = {"true": 1.0, "yes": 1.0, "1": 1.0, "false": 0.0, "no": 0.0, "0": 0.0}

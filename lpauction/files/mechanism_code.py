@@ -5,12 +5,12 @@ import runpy
 from collections.abc import Mapping
 from pathlib import Path
 
-from lpauction.errors import InputError, check_choice
+from lpauction.core.errors import InputError, check_choice
+from lpauction.engines.user_code import users_code
 from lpauction.mechanisms.base import Mechanism
-from lpauction.mechanisms.function import from_code
-from lpauction.mechanisms.kinds import from_keys
-from lpauction.mechanisms.schema import BUILT_IN
-from lpauction.mechanisms.users_code import users_code
+from lpauction.mechanisms.python_rule import from_code
+from lpauction.mechanisms.schema.load import from_keys
+from lpauction.mechanisms.schema.scored import BUILT_IN
 
 
 def read_python(path: str) -> Mechanism:

@@ -5,10 +5,10 @@ import tomllib
 from collections.abc import Mapping
 from typing import Any, BinaryIO
 
-from lpauction.errors import InputError
-from lpauction.files.names import folded, normalised
-from lpauction.files.table import quoted
-from lpauction.files.text import utf8_pieces
+from lpauction.core.errors import InputError
+from lpauction.files.formats.encodings import utf8_pieces
+from lpauction.files.tables.names import folded, normalised
+from lpauction.files.tables.table import quoted
 
 _LABELLED = {"bidders", "keywords"}
 _WORDS = {"allocation", "payment", "side_payments", "weight", "incentives", "domain"}

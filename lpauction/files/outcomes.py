@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from lpauction.arrays import NO_SLOT, Floats, Ints, frozen
-from lpauction.errors import InputError
-from lpauction.files.columns import Columns
-from lpauction.files.joining import check_bids, match_rows
-from lpauction.files.options import DEFAULTS, ReadOptions
-from lpauction.files.sources import Source, read_table
-from lpauction.files.table import Table
-from lpauction.files.writing import check_format, writing
+from lpauction.core.arrays import NO_SLOT, Floats, Ints, frozen
+from lpauction.core.errors import InputError
+from lpauction.files.outcome_join import check_bids, match_rows
+from lpauction.files.output.tables import check_format, writing
+from lpauction.files.tables.columns import Columns
+from lpauction.files.tables.options import DEFAULTS, ReadOptions
+from lpauction.files.tables.source import Source, read_table
+from lpauction.files.tables.table import Table
 from lpauction.market.auctions import Auctions
 from lpauction.market.menus import Menus
 from lpauction.market.outcome import Outcome

@@ -19,7 +19,7 @@ _Result = TypeVar("_Result")
 def _fingerprint() -> str:
     """Return a digest of all the source that can be compiled into a kernel."""
     folder = Path(__file__).parent
-    sources = (*sorted(folder.glob("*.py")), folder.parent / "arrays.py")
+    sources = (*sorted(folder.rglob("*.py")), folder.parent / "core" / "arrays.py")
     return sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:10]
 
 

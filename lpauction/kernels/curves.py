@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpauction.arrays import Floats, Ints, frozen
+from lpauction.core.arrays import Floats, Ints, frozen
 from lpauction.kernels.compiling import step
-from lpauction.market.curves import Curve
+from lpauction.market.priors.curve import Curve
 
 _BID, _LEVEL, _BEND = range(3)  # the columns of ``knots``
 HAS_FLATS = 5  # a column of ``layout``

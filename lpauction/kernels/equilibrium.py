@@ -7,7 +7,7 @@ pass those of any envy-free equilibrium, and settle on the lowest if there is on
 
 from typing import NamedTuple
 
-from lpauction.arrays import NO_SLOT, TIE, Bools, Floats, Ints
+from lpauction.core.arrays import NO_SLOT, TIE, Bools, Floats, Ints
 from lpauction.kernels.compiling import kernel, step
 
 _MOST_SWEEPS = 20_000

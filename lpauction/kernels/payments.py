@@ -1,7 +1,7 @@
 """From thresholds to truthful payments."""
 
-from lpauction.arrays import NO_SLOT, Floats, Ints
-from lpauction.kernels.board import Clicks, quality_of
+from lpauction.core.arrays import NO_SLOT, Floats, Ints
+from lpauction.kernels.batch import Clicks, quality_of
 from lpauction.kernels.compiling import kernel
 
 

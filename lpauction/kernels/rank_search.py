@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpauction.arrays import TIE, Bools, Floats, Ints
+from lpauction.core.arrays import TIE, Bools, Floats, Ints
 from lpauction.kernels.compiling import allocating_kernel, step
 
 WEIGHT, RESERVE = 0, 1

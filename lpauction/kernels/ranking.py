@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpauction.arrays import NO_SLOT, TIE, Floats, Ints
-from lpauction.kernels.board import EVERYONE, WINNERS, Answers, Board, quality_of
+from lpauction.core.arrays import NO_SLOT, TIE, Floats, Ints
+from lpauction.kernels.batch import EVERYONE, WINNERS, Answers, Board, quality_of
 from lpauction.kernels.compiling import kernel, step
 
 _NOBODY = -1

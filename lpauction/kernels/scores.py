@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpauction.arrays import TIE, Floats, Ints
-from lpauction.kernels.board import Clicks, quality_of
+from lpauction.core.arrays import TIE, Floats, Ints
+from lpauction.kernels.batch import Clicks, quality_of
 from lpauction.kernels.compiling import kernel, step
 from lpauction.kernels.curves import Curves, bids_at, level_at, view
 

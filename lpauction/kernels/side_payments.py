@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lpauction.arrays import TIE, Floats, Ints
+from lpauction.core.arrays import TIE, Floats, Ints
 from lpauction.kernels.compiling import kernel, step
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lpauction.arrays import Floats, Ints
-from lpauction.kernels.board import Board, quality_of
+from lpauction.core.arrays import Floats, Ints
+from lpauction.kernels.batch import Board, quality_of
 from lpauction.kernels.compiling import kernel, step
 
 # The rows of the scratch array that holds an upper envelope, one column a line.

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lpauction.arrays import Floats, Ints, Labels, frozen, ranges
-from lpauction.caching import cached_property
-from lpauction.display import MOST_ROWS, card, counted, table
-from lpauction.errors import InputError
+from lpauction.core.arrays import Floats, Ints, Labels, frozen, ranges
+from lpauction.core.caching import cached_property
+from lpauction.core.display import MOST_ROWS, card, counted, table
+from lpauction.core.errors import InputError
+from lpauction.market.click_rates import RateTable
 from lpauction.market.dense import checked_arrays
-from lpauction.market.rates import RateTable
 
 if TYPE_CHECKING:
     import pandas as pd

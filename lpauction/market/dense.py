@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lpauction.arrays import Floats, Ints
-from lpauction.errors import InputError
+from lpauction.core.arrays import Floats, Ints
+from lpauction.core.errors import InputError
 
 LARGEST = 1e100
 """The bound on a bid, rate or parameter, which keeps the product of any three finite."""

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lpauction.arrays import Floats
-from lpauction.display import MOST_ROWS, card, table
+from lpauction.core.arrays import Floats
+from lpauction.core.display import MOST_ROWS, card, table
 from lpauction.market.auctions import Auctions
 from lpauction.market.outcome import Outcome
 

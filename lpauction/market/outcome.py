@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lpauction.arrays import NO_SLOT, Floats, Ints, frozen
-from lpauction.caching import cached_property
-from lpauction.display import MOST_ROWS, card, counted, table
+from lpauction.core.arrays import NO_SLOT, Floats, Ints, frozen
+from lpauction.core.caching import cached_property
+from lpauction.core.display import MOST_ROWS, card, counted, table
 from lpauction.market.auctions import Auctions
 
 if TYPE_CHECKING:

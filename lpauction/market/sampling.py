@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lpauction.arrays import Seed, generator
-from lpauction.errors import InputError
+from lpauction.core.arrays import Seed, generator
+from lpauction.core.errors import InputError
 
 Hashes = NDArray[np.uint64]
 

@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from lpauction.arrays import Floats, Ints
+from lpauction.core.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

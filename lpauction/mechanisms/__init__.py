@@ -1,1 +1,1 @@
-"""The declaration of a mechanism, and the engines that run it."""
+"""What a rule is: its scores, its allocation rule and its payments."""

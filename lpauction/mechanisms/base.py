@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from lpauction.arrays import Floats, Ints, Seed
-from lpauction.display import card, lines, table
-from lpauction.errors import InputError
-from lpauction.limits import MOST_BIDDERS, MOST_MODEL_PAIRS, MOST_PAIRS, check_slots
+from lpauction.core.arrays import Floats, Ints, Seed
+from lpauction.core.display import card, lines, table
+from lpauction.core.errors import InputError
+from lpauction.core.size_limits import MOST_BIDDERS, MOST_MODEL_PAIRS, MOST_PAIRS, check_slots
 from lpauction.market.auctions import Auctions
 from lpauction.market.outcome import Outcome
 

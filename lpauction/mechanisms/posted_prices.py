@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from lpauction.arrays import Floats
-from lpauction.errors import InputError, suggestion
+from lpauction.core.arrays import Floats
+from lpauction.core.errors import InputError, suggestion
 from lpauction.market.auctions import Auctions
 from lpauction.market.dense import LARGEST
-from lpauction.mechanisms.declaration import FORMAT
-from lpauction.mechanisms.fields import Fields
 from lpauction.mechanisms.price_menus import PriceMenus
+from lpauction.mechanisms.schema.fields import Fields
+from lpauction.mechanisms.scored.mechanism import FORMAT
 
 
 @dataclass(frozen=True, repr=False)

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lpauction.arrays import NO_SLOT, Floats, Seed
+from lpauction.core.arrays import NO_SLOT, Floats, Seed
+from lpauction.engines.base import Asked, Contest
+from lpauction.engines.chunks import engine_named, in_chunks
+from lpauction.engines.user_code import CodeError, describe_bids, users_code
 from lpauction.market.auctions import Auctions
 from lpauction.market.menus import Menus, bids_to_win, slot_values
 from lpauction.market.outcome import Outcome
 from lpauction.mechanisms.base import Mechanism, check_auctions
-from lpauction.mechanisms.contest import Asked, Contest
-from lpauction.mechanisms.engines import engine_named, in_chunks
-from lpauction.mechanisms.users_code import CodeError, describe_bids, users_code
 
 # A user's prices come out of the user's own arithmetic, so indifference is judged more loosely.
 _INDIFFERENT = 1e-11
@@ -117,7 +117,7 @@ def _favourites(auctions: Auctions, payments: Floats) -> Contest:
 def _thresholds(auctions: Auctions, payments: Floats) -> Floats:
     if auctions.by_slot:
         return bids_to_win(auctions.clicks(), auctions.bids, payments)
-    from lpauction.mechanisms.model_matching import thresholds
+    from lpauction.engines.lp.matching import thresholds
 
     offered = np.where(np.isinf(slot_values(auctions)), np.inf, payments)
     costs = np.column_stack([offered, np.zeros(auctions.rows)])

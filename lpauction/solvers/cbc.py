@@ -10,8 +10,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pulp
 
-from lpauction.errors import SolverError
-from lpauction.solvers.program import Limits, Program, Solution, Status
+from lpauction.core.errors import SolverError
+from lpauction.solvers.standard_form import Limits, Program, Solution, Status
 
 _OPTIONS = [
     "-primalTolerance",

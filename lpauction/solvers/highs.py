@@ -6,8 +6,8 @@ from threading import Lock
 import highspy
 import numpy as np
 
-from lpauction.errors import SolverError
-from lpauction.solvers.program import Limits, Program, Solution, Status
+from lpauction.core.errors import SolverError
+from lpauction.solvers.standard_form import Limits, Program, Solution, Status
 
 _Model = highspy.HighsModelStatus
 _STATUSES = {

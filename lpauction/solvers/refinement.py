@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import eye_array, hstack
 
-from lpauction.arrays import Floats
-from lpauction.solvers.program import Program, Solution, Status
+from lpauction.core.arrays import Floats
+from lpauction.solvers.standard_form import Program, Solution, Status
 
 _ACCURACY = 2.0**-41  # as a share of the smallest cost, or bound, that is not zero
 _ZOOM = 2.0**16  # each round's magnification; well within eight digits

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from lpauction.arrays import Floats, Ints
-from lpauction.solvers.program import Program
+from lpauction.core.arrays import Floats, Ints
+from lpauction.solvers.standard_form import Program
 
 _PASSES = 20
 

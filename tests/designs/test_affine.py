@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import lpauction as lp
-from lpauction.designs import affine
-from lpauction.designs.paper_market import CLICKS, paper_market
+from lpauction.designs.affine import fit as affine
+from lpauction.paper.market import CLICKS, paper_market
 from support.fitting import UNLIKE_MYERSON, awkward_logs, fitted, objective, unlike_market
 from support.paper import GAMMA, gamma_virtual_value
 

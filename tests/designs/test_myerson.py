@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import lpauction as lp
-from lpauction.designs import myerson
+from lpauction.designs.myerson import fit as myerson
 from lpauction.designs.myerson_groups import unlike_groups
-from lpauction.designs.myerson_priors import fitted_prior
-from lpauction.designs.paper_market import CLICKS, paper_market
+from lpauction.market.priors.empirical import fitted_prior
+from lpauction.paper.market import CLICKS, paper_market
 from support.fitting import UNLIKE_MYERSON, awkward_logs, fitted, objective, unlike_market
 from support.paper import GAMMA
 

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 import lpauction as lp
-from lpauction.designs import optimal
-from lpauction.designs.fitting import Request
-from lpauction.designs.optimal import optimal_mechanism
-from lpauction.files.types import is_type_table
+from lpauction.designs.family import Request
+from lpauction.designs.optimal import fit as optimal
+from lpauction.designs.optimal.fit import optimal_mechanism
+from lpauction.files.type_table import is_type_table
 from support.types import FIVE, RATES, SLOTTED, every_profile, types_by_slot, uniform_types
 
 SQUARE = list(product(2 + np.arange(8) / 8, repeat=2))

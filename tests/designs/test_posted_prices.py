@@ -9,13 +9,14 @@ import pandas as pd
 import pytest
 
 import lpauction as lp
-from lpauction.designs import earnings, posted_prices
-from lpauction.designs.earnings import earned
-from lpauction.designs.fitting import Request
-from lpauction.designs.posted_prices_search import Buyers
-from lpauction.files.mechanism_file import save_mechanism
+from lpauction.designs import mip as earnings
+from lpauction.designs.family import Request
+from lpauction.designs.mip import earned
+from lpauction.designs.posted_prices import fit as posted_prices
+from lpauction.designs.posted_prices.search import Buyers
+from lpauction.files.mechanisms import save_mechanism
 from lpauction.market.menus import slot_values
-from lpauction.solvers.solving import solve
+from lpauction.solvers.solve import solve
 
 
 def lone(bids, ctr, **options):

@@ -1,7 +1,7 @@
 import pytest
 
 import lpauction as lp
-from lpauction.files import delimited
+from lpauction.files.formats import csv as delimited
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import brentq
 
 import lpauction as lp
-from lpauction.designs.paper_market import CLICKS
+from lpauction.paper.market import CLICKS
 from support.paper import (
     GAMMA,
     IRONED_FROM,

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import lpauction as lp
-from lpauction.report.study import study_parts, write_study
+from lpauction.report.terminal.study import study_parts, write_study
 
 
 @pytest.fixture(scope="module")

@@ -10,7 +10,7 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 
 import lpauction as lp
-from lpauction.formulations.assignment import assignment
+from lpauction.formulations.auction.assignment import assignment
 from lpauction.solvers import highs
 
 both = pytest.mark.parametrize("solver", ["highs", "cbc"])

@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from lpauction.errors import InputWarning
-from lpauction.estimation.clicks import estimate_clicks
+from lpauction.core.errors import InputWarning
+from lpauction.estimation.clicks.estimate import estimate_clicks
 
 CURVE = np.array([1, 0.7, 0.5, 0.3])
 

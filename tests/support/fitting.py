@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 import lpauction as lp
-from lpauction.designs.fitting import Request
-from lpauction.designs.paper_market import CLICKS
+from lpauction.designs.family import Request
+from lpauction.paper.market import CLICKS
 from support.paper import GAMMA
 
 SCALES = (1, 1, 1, 1, 2, 4)

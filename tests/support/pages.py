@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lpauction import read_auctions
-from lpauction.report.page import write_report
+from lpauction.report.html.page import write_report
 
 AWKWARD = [
     "<script>alert(1)</script>",

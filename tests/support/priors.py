@@ -1,7 +1,7 @@
 """Short ways to declare priors."""
 
-from lpauction.mechanisms.fields import Fields
-from lpauction.mechanisms.prior_schema import parse_prior
+from lpauction.mechanisms.schema.fields import Fields
+from lpauction.mechanisms.schema.priors import parse_prior
 
 
 def prior(given=None, **keys):

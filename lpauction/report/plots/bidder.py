@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from lpauction.errors import InputError, suggestion
-from lpauction.files.mechanism_file import MechanismSource, load_mechanism
+from lpauction.core.errors import InputError, suggestion
+from lpauction.files.mechanisms import MechanismSource, load_mechanism
 from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.base import check_auctions
-from lpauction.mechanisms.declaration import Declaration
 from lpauction.mechanisms.price_menus import PriceMenus
+from lpauction.mechanisms.scored.mechanism import Declaration
 from lpauction.report.plots.lettering import shortened
 
 

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lpauction.arrays import Floats
-from lpauction.display import amount
-from lpauction.files.mechanism_file import load_prior
-from lpauction.market.prior_continuous import ContinuousPrior
-from lpauction.market.prior_discrete import DiscretePrior
-from lpauction.market.priors import Prior
-from lpauction.report.plots.axes import finish, given_or_new
+from lpauction.core.arrays import Floats
+from lpauction.core.display import amount
+from lpauction.files.mechanisms import load_prior
+from lpauction.market.priors.base import Prior
+from lpauction.market.priors.continuous import ContinuousPrior
+from lpauction.market.priors.discrete import DiscretePrior
+from lpauction.report.plots.style import finish, given_or_new
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lpauction.designs import breakdowns
-from lpauction.designs.comparison import by_name
-from lpauction.designs.performances import Comparison
-from lpauction.designs.results import Design, FrontierPoint
-from lpauction.errors import InputError
-from lpauction.files.mechanism_file import MechanismSource, load_mechanism
-from lpauction.report.plots.axes import given_or_new
+from lpauction.core.errors import InputError
+from lpauction.designs.result import Design, FrontierPoint
+from lpauction.evaluation import breakdowns
+from lpauction.evaluation.compare import by_name
+from lpauction.evaluation.comparison import Comparison
+from lpauction.files.mechanisms import MechanismSource, load_mechanism
 from lpauction.report.plots.lettering import (
     compact,
     legend_below,
@@ -22,13 +21,14 @@ from lpauction.report.plots.lettering import (
     mark_amounts,
     told_apart,
 )
+from lpauction.report.plots.style import given_or_new
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
-    from lpauction.designs.intervals import Gain
+    from lpauction.evaluation.intervals import Gain
     from lpauction.market.auctions import Auctions
 
 MOST_BIDDERS = 16

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from lpauction.display import amount
-from lpauction.errors import InputError
-from lpauction.files.mechanism_file import MechanismSource
+from lpauction.core.display import amount
+from lpauction.core.errors import InputError
+from lpauction.files.mechanisms import MechanismSource
 from lpauction.market.auctions import Auctions
 from lpauction.market.menus import Menus
-from lpauction.report.plots.axes import finish, given_or_new
 from lpauction.report.plots.bidder import Bidder
+from lpauction.report.plots.style import finish, given_or_new
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

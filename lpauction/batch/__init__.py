@@ -1,1 +1,0 @@
-"""Logs of any size: split into parts of whole auctions, and worked on here or on Dask."""

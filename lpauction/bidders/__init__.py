@@ -1,0 +1,1 @@
+"""How bids follow from values, under a given mechanism."""

@@ -1,0 +1,135 @@
+"""``audit``: choosing the auctions and bidders to search, and sharing out the probes."""
+
+from numbers import Integral, Real
+
+import numpy as np
+
+from lpauction.checks.audit.audit_witnesses import largest_lie, overcharge
+from lpauction.checks.audit.misreports import kinds_of_lie
+from lpauction.checks.audit.probes import Prober, utility
+from lpauction.checks.audit.result import Audit
+from lpauction.checks.audit.search import Lie, Search
+from lpauction.core.arrays import Ints, Seed, generator
+from lpauction.core.errors import InputError
+from lpauction.core.progress import track
+from lpauction.files.mechanisms import MechanismSource, load_mechanism
+from lpauction.market.auctions import Auctions
+from lpauction.mechanisms.base import Mechanism, check_auctions
+from lpauction.mechanisms.python_rule import from_code
+from lpauction.mechanisms.scored.mechanism import Declaration
+from lpauction.mechanisms.table.mechanism import TableMechanism
+
+DEFAULT_SAMPLE = 200
+
+# Budgets go by the kind of mechanism and not by the clock, so that a seed fixes the result.
+_KERNEL_PROBES, _PYTHON_PROBES, _SOLVER_PROBES = 1_000_000, 50_000, 1_500
+_USUAL_CELLS = 100  # bidders times slots; a larger auction costs more, so it gets fewer probes
+_FEWEST_EACH, _MOST_EACH = 60, 4_000
+_MOST_BIDDERS = 24
+_PROBES_AT_ONCE = 200_000
+
+
+def audit(
+    auctions: Auctions,
+    mechanism: MechanismSource,
+    *,
+    sample: int | None = DEFAULT_SAMPLE,
+    probes: int | None = None,
+    tolerance: float = 1e-6,
+    rng: Seed = None,
+) -> Audit:
+    """Search for a profitable lie, and for a bidder who pays more than its value.
+
+    The mechanism is a black box: it is only run, on the log and on copies in which one bidder lies.
+    If it is a table that holds only for its types, each value is first replaced by its type.
+
+    Args:
+        auctions: the click rates, and bids that are taken as true values.
+        mechanism: anything that ``load_mechanism`` takes.
+        sample: how many auctions to draw; None for all.
+        probes: the most lies to try. The default goes by what the mechanism costs to run, and
+            with ``sample=None`` grows to reach every auction.
+        tolerance: ignore a gain below this share of the values and payments that it is made of.
+        rng: draws the auctions, the bidders and the random lies.
+    """
+    rule = from_code(load_mechanism(mechanism))
+    check_auctions(auctions)
+    _check_options(sample, probes, tolerance)
+    rng = generator(rng)
+    drawn = auctions.take(np.sort(rng.permutation(len(auctions))[:sample]))
+    typed = rule.on_types(drawn) if isinstance(rule, TableMechanism) else None
+    drawn = drawn if typed is None else typed
+    prober, everyone = Prober(rule, drawn, tolerance), np.arange(drawn.rows)
+    truthful = prober.read(drawn, everyone, everyone)
+    queue = _queue(drawn, truthful["slot"] > 0, rng)
+    reaching_all = _FEWEST_EACH * len(queue) if sample is None else 0
+    budget = int(probes or max(_default_budget(rule, drawn), reaching_all))
+    searched, lies = _search(prober, queue, truthful, budget, rng)
+    losses = -utility(truthful)
+    overcharged = np.flatnonzero(losses > prober.margin(everyone, truthful))
+    worst = max(overcharged.tolist(), key=lambda row: losses[row], default=None)
+    return Audit(
+        mechanism=rule.name,
+        auctions=len(auctions),
+        checked=len(drawn),
+        searched=len(np.unique(drawn.auction[searched])),
+        bidders=len(searched),
+        probes=prober.probes,
+        budget=budget,
+        skipped=prober.skipped,
+        refusal=prober.refusal,
+        bid_range=(0.0, prober.highest_bid),
+        lies=kinds_of_lie(drawn),
+        gamed=len({drawn.auction[lie.row] for lie in lies}),
+        overcharged=len(overcharged),
+        witness=largest_lie(prober, lies),
+        overcharge=None if worst is None else overcharge(prober, worst, truthful[worst]),
+        on_types=typed is not None,
+    )
+
+
+def _check_options(sample: object, probes: object, tolerance: object) -> None:
+    for name, count, least in (("sample", sample, 1), ("budget of probes", probes, 10)):
+        if count is not None and not (isinstance(count, Integral) and int(count) >= least):
+            raise InputError(f"The {name} is {count!r}. Give a whole number from {least} up.")
+    if not (isinstance(tolerance, Real) and 0 < float(tolerance) < 1):
+        raise InputError(f"The tolerance is {tolerance!r}. Give a share above 0 and below 1.")
+
+
+def _default_budget(rule: Mechanism, auctions: Auctions) -> int:
+    budget = _PYTHON_PROBES
+    if isinstance(rule, Declaration):
+        budget = _SOLVER_PROBES if rule.constraints else _KERNEL_PROBES
+    cells = auctions.sizes.mean() * auctions.slots
+    return max(int(budget * min(1, _USUAL_CELLS / cells)), 4 * _FEWEST_EACH)
+
+
+def _queue(auctions: Auctions, won: np.ndarray, rng: np.random.Generator) -> Ints:
+    """Return the rows to search, auction by auction in random order, and winners first.
+
+    Of a large auction it takes some winners, the losers who bid most, and other losers at random.
+    """
+    bids = np.nan_to_num(auctions.bids).reshape(auctions.rows, -1).max(axis=1)
+    queue = []
+    for auction in rng.permutation(len(auctions)).tolist():
+        rows = auctions.offsets[auction] + rng.permutation(auctions.sizes[auction])
+        winners, losers = rows[won[rows]], rows[~won[rows]]
+        nearest = losers[np.argsort(-bids[losers], kind="stable")[: _MOST_BIDDERS // 6]]
+        ordered = np.concatenate([winners[: _MOST_BIDDERS * 2 // 3], nearest, rows]).tolist()
+        queue += list(dict.fromkeys(ordered))[:_MOST_BIDDERS]
+    return np.array(queue)
+
+
+def _search(
+    prober: Prober, queue: Ints, truthful: np.ndarray, budget: int, rng: np.random.Generator
+) -> tuple[Ints, list[Lie]]:
+    """Search down the queue while the budget lasts. Return the rows reached, and their lies."""
+    allowance = min(max(budget // len(queue), _FEWEST_EACH), _MOST_EACH, budget)
+    done, lies = 0, []
+    with track("Auditing", min(len(queue), budget // allowance)) as advance:
+        while done < len(queue) and (left := budget - prober.probes) >= allowance:
+            rows = np.sort(queue[done : done + min(left, _PROBES_AT_ONCE) // allowance])
+            lies += Search(prober, rows, allowance, rng).best_lies(truthful)
+            done += len(rows)
+            advance(len(rows))
+    return queue[:done], lies

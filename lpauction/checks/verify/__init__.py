@@ -1,0 +1,1 @@
+"""Is this outcome right? Checks of its allocation and its payments."""

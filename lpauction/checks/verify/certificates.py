@@ -1,0 +1,99 @@
+"""Minimal duals of the assignment LP: a proof that a matching is best, and its prices.
+
+Nothing here uses a threshold, so these prices are a check on both engines.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lpauction.core.arrays import NO_SLOT, Floats, Ints
+from lpauction.core.errors import SolverError
+from lpauction.engines.lp.matching import terms
+from lpauction.engines.lp.queries import Query, answer, plain_frame
+from lpauction.formulations.auction.minimal_prices import minimal_prices
+from lpauction.market.outcome import Outcome
+from lpauction.mechanisms.scored.scoring import Scoring
+from lpauction.solvers.from_pyomo import translate
+from lpauction.solvers.pipeline import solve_programs
+
+_SLACK = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """A best matching, with the least slot payments and the surpluses that prove it best."""
+
+    worth: Floats
+    slot: Ints
+    surplus: Floats
+    payment: Floats
+
+    def __post_init__(self) -> None:
+        shares = self.surplus[:, None] + self.payment
+        dust = _SLACK * self.worth[self.worth > 0].min(initial=np.inf)
+        feasible = (shares >= self.worth * (1 - _SLACK) - dust).all()
+        feasible &= min(self.surplus.min(), self.payment.min()) >= -dust
+        primal = math.fsum(terms(self.worth, self.slot))
+        dual = math.fsum([*self.surplus, *self.payment])
+        if not (feasible and math.isclose(primal, dual, rel_tol=_SLACK)):
+            raise SolverError(
+                f"The solver's duals prove nothing: they total {dual:.12g} against {primal:.12g}"
+                f"{'' if feasible else ', and are infeasible'}. Try the other solver."
+            )
+
+    def slackness(self, slot: Ints) -> Floats:
+        """Share out among the bidders how far ``slot`` falls short of the dual objective.
+
+        A bidder's share is the surplus that it forgoes, plus the payment for its slot in the best
+        matching if ``slot`` leaves that empty. Complementary slackness makes them all 0.
+        """
+        held = self.worth[np.arange(len(slot)), slot] - self.payment[slot]
+        left_empty = (self.slot != NO_SLOT) & ~np.isin(self.slot, slot)
+        forgone = self.surplus - np.where(slot == NO_SLOT, 0.0, held)
+        return forgone + np.where(left_empty, self.payment[self.slot], 0.0)
+
+
+def certify(worths: Sequence[Floats], solver: str) -> list[Certificate]:
+    """Solve the assignment LP and Leonard's LP for each matrix of worths."""
+    best = answer([Query(plain_frame(*worth.shape), worth) for worth in worths], solver)
+    slots = [slot for slot in best if slot is not None]
+    programs = (
+        translate(minimal_prices(worth, slot, [str(i) for i in range(len(worth))])).program
+        for worth, slot in zip(worths, slots, strict=True)
+    )
+    certificates = []
+    for worth, slot, found in zip(worths, slots, solve_programs(programs, solver), strict=True):
+        if found.values is None:
+            raise SolverError(f"{solver} left Leonard's LP {found.status}. Try the other solver.")
+        # The model declares the surpluses, then the payments.
+        certificates.append(Certificate(worth, slot, *np.split(found.values, [len(worth)])))
+    return certificates
+
+
+def dual_payments(
+    scoring: Scoring, outcome: Outcome, certificates: Sequence[Certificate], solver: str
+) -> Floats:
+    """Return what an affine maximizer charges each row for its slot in ``outcome``.
+
+    The duals are in units of score. With ν the slot's payment, and ρ⁰ the surplus that the bidder
+    would have if it bid 0, the charge c v − (Φ(v) − Φ(v with it bidding 0)) / w comes to
+    c × offset + (ν − boost + ρ⁰) / w.
+    """
+    auctions, slot = outcome.auctions, outcome.slot_index
+    silent = scoring.contest(replace(auctions, bids=auctions.bids * 0))
+    silent_worth = silent.worth(slice(None))
+    favoured = np.flatnonzero((slot != NO_SLOT) & (silent_worth.max(axis=1) > 0))
+    places = favoured - auctions.offsets[auctions.auction[favoured]]
+    worths = [certificates[auction].worth.copy() for auction in auctions.auction[favoured]]
+    for worth, row, place in zip(worths, favoured, places, strict=True):
+        worth[place] = silent_worth[row]
+    duals = np.array([each.payment for each in certificates])[auctions.auction, slot]
+    for row, place, without in zip(favoured, places, certify(worths, solver), strict=True):
+        duals[row] += without.surplus[place]
+    if silent.boost is not None:
+        duals -= silent.boost[np.arange(auctions.rows), slot]
+    weight, offset = scoring.affine(auctions)
+    return np.where(slot == NO_SLOT, 0.0, outcome.clicks * offset + duals / weight)

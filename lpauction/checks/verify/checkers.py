@@ -1,0 +1,161 @@
+"""Checking a chunk of an outcome against the models."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lpauction.checks.findings import Violation, slot_name
+from lpauction.checks.menus import envy
+from lpauction.checks.verify.allocation import broken_constraints, infeasible_rows
+from lpauction.checks.verify.certificates import certify, dual_payments
+from lpauction.checks.verify.optimality import suboptimal, with_winners_first
+from lpauction.checks.verify.payments import Tolerance, dust, wrong_amounts
+from lpauction.core.arrays import NO_SLOT, Floats
+from lpauction.engines.base import Asked, Contest
+from lpauction.engines.lp.engine import ModelEngine
+from lpauction.market.auctions import Auctions
+from lpauction.market.menus import slot_values
+from lpauction.market.outcome import Outcome
+from lpauction.mechanisms.price_menus import PriceMenus
+from lpauction.mechanisms.scored.mechanism import Declaration
+from lpauction.mechanisms.scored.payments import Pricing
+from lpauction.mechanisms.scored.scoring import Scoring
+from lpauction.mechanisms.table.mechanism import TableMechanism
+
+_NEVER = 1e-12  # a chance this small is rounding
+
+
+@dataclass(frozen=True, eq=False)
+class DeclarationReferee:
+    """Judges feasible outcomes of one mechanism on one log.
+
+    Attributes:
+        strict: whether ties must fall as the tie rule says, as they must on the fast path.
+        by_duals: whether payments are Leonard's duals, and not thresholds found by the models.
+    """
+
+    declaration: Declaration
+    scoring: Scoring
+    engine: ModelEngine
+    tolerance: Tolerance
+    strict: bool
+    by_duals: bool
+
+    @classmethod
+    def of(
+        cls, rule: Declaration, auctions: Auctions, solver: str, tolerance: Tolerance, strict: bool
+    ) -> "DeclarationReferee":
+        scoring = rule.bind(auctions)
+        by_duals = rule.priced_by_duals(scoring, auctions)
+        return cls(rule, scoring, ModelEngine(solver), tolerance, strict, by_duals)
+
+    @property
+    def method(self) -> str:
+        """Where the right payments come from."""
+        return "the minimal LP dual" if self.by_duals else "thresholds from the assignment model"
+
+    def infeasible(self, outcome: Outcome) -> dict[int, Violation]:
+        """Return the rows that may not hold their slots."""
+        return dict(infeasible_rows(self.scoring.contest(outcome.auctions), outcome))
+
+    def dust(self, outcome: Outcome) -> Floats:
+        """Return (rows,) the rounding error to expect of an amount of 0."""
+        weight, offset = self.scoring.affine(outcome.auctions)
+        size = outcome.clicks * np.abs(offset)
+        if self.scoring.boosts is not None:
+            boosts = np.abs(self.scoring.boosts).max(axis=1)
+            size += boosts[self.scoring.profile_of(outcome.auctions)] / np.where(
+                weight > 0, weight, np.inf
+            )
+        return dust(outcome, size)
+
+    def judge(self, outcome: Outcome) -> tuple[list[Violation], float]:
+        """Return what is wrong, and the largest relative error in an amount."""
+        scoring, engine = self.scoring, self.engine
+        contest = scoring.contest(outcome.auctions)
+        best = engine.clear(contest, Asked.NOBODY).slot
+        if contest.rule != "matching" and not self.strict and (best != outcome.slot_index).any():
+            outcome = with_winners_first(outcome, best)
+            contest = scoring.contest(outcome.auctions)
+            best = engine.clear(contest, Asked.NOBODY).slot
+        auctions, slot = outcome.auctions, outcome.slot_index
+        certificates = []
+        if contest.rule == "matching" and not contest.constraints:
+            worths = [contest.worth(auctions.span(index)) for index in range(len(auctions))]
+            certificates = certify(worths, engine.name)
+        faults = dict(suboptimal(contest, slot, best, certificates, self.strict))
+        faults |= dict(broken_constraints(contest, slot, engine.name))
+        if self.by_duals:
+            payments = dual_payments(scoring, outcome, certificates, engine.name)
+            right = Outcome(auctions, slot, payments)
+        else:
+            clearing = engine.around(contest, slot, self.declaration.asked(scoring, auctions))
+            right = self.declaration.settle(Pricing.of(scoring, engine, contest, clearing))
+        # A wrong allocation has no right prices.
+        rows = ~np.isin(auctions.auction, list(faults))
+        wrong, error = wrong_amounts(outcome, right, self.dust(right), self.tolerance, rows)
+        return [*faults.values(), *wrong], error
+
+
+class _ScorelessReferee:
+    """For a rule with no scores, under which a bidder may hold any slot that it bids for."""
+
+    def infeasible(self, outcome: Outcome) -> dict[int, Violation]:
+        """Return the rows that may not hold their slots."""
+        score = np.where(np.isinf(slot_values(outcome.auctions)), -np.inf, 0.0)
+        return dict(infeasible_rows(Contest(outcome.auctions, "matching", score), outcome))
+
+    def dust(self, outcome: Outcome) -> Floats:
+        """Return (rows,) the rounding error to expect of an amount of 0."""
+        return dust(outcome, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class MenuReferee(_ScorelessReferee):
+    """Judges outcomes of a mechanism that is given by its price menus."""
+
+    rule: PriceMenus
+    engine: ModelEngine
+    tolerance: Tolerance
+    method: str = "the bidders' choices from their menus"
+
+    def judge(self, outcome: Outcome) -> tuple[list[Violation], float]:
+        """Return what is wrong, and the largest relative error in an amount."""
+        auctions, slot = outcome.auctions, outcome.slot_index
+        offered = self.rule.menus(auctions, self.engine.name)
+        due = np.where(slot == NO_SLOT, 0.0, offered.payments[np.arange(auctions.rows), slot])
+        right, rows = Outcome(auctions, slot, np.where(np.isinf(due), 0.0, due)), np.isfinite(due)
+        wrong, error = wrong_amounts(outcome, right, self.dust(right), self.tolerance, rows)
+        return [*envy(replace(offered, outcome=outcome)), *wrong], error
+
+
+@dataclass(frozen=True, eq=False)
+class TableReferee(_ScorelessReferee):
+    """Accepts the table's payments, with any matching that its lottery could give."""
+
+    rule: TableMechanism
+    engine: ModelEngine
+    tolerance: Tolerance
+    method: str = "the mechanism's own table, with any draw that its lotteries allow"
+
+    def judge(self, outcome: Outcome) -> tuple[list[Violation], float]:
+        """Return what is wrong, and the largest relative error in an amount."""
+        auctions, slot = outcome.auctions, outcome.slot_index
+        chances, payment, side_payment = self.rule.entries(auctions)
+        rows, starts = np.arange(auctions.rows), auctions.offsets[:-1]
+        held = np.where(slot == NO_SLOT, 1 - chances.sum(axis=1), chances[rows, slot])
+        faults = {
+            row: f"has {slot_name(slot[row])}, which the table never gives it at these bids"
+            for row in np.flatnonzero(held < _NEVER).tolist()
+        }
+        filled = np.logical_or.reduceat(slot[:, None] == np.arange(auctions.slots), starts)
+        missed = (np.add.reduceat(chances, starts) > 1 - _NEVER) & ~filled
+        for row, empty in np.argwhere(missed[auctions.auction] & (chances > 0)).tolist():
+            faults.setdefault(row, f"has a chance of {slot_name(empty)}, which may not stay empty")
+        right, everyone = Outcome(auctions, slot, payment, side_payment), rows >= 0
+        wrong, error = wrong_amounts(outcome, right, self.dust(right), self.tolerance, everyone)
+        found = [Violation.at(auctions, row, "choice", 0.0, what) for row, what in faults.items()]
+        return [*found, *wrong], error
+
+
+Referee = DeclarationReferee | MenuReferee | TableReferee

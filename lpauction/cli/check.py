@@ -1,0 +1,94 @@
+"""The commands that check a mechanism."""
+
+import sys
+
+import click
+
+from lpauction.cli import options
+from lpauction.cli.shell import VIOLATION, show
+
+
+@click.command()
+@options.takes_log
+@options.mechanism
+@click.option(
+    "--outcome", metavar="OUTCOME.csv", help="Check this outcome instead of the fast path's."
+)
+@click.option("--all", "everything", is_flag=True, help="Check every auction, not a sample.")
+@click.option("--sample", default=1000, show_default=True, help="How many auctions to draw.")
+@click.option(
+    "--solver",
+    type=click.Choice(["highs", "cbc"]),
+    help="The default is highs; cbc under constraints.",
+)
+@click.option(
+    "--tolerance", default=1e-6, show_default=True, help="The share by which an amount may be off."
+)
+@click.option(
+    "--rounding", default=0.0, help="The sum by which it may be off besides: 0.005 for cents."
+)
+@options.on_dask
+@options.as_json
+def verify(
+    log: options.Log,
+    mechanism: str,
+    outcome: str | None,
+    everything: bool,
+    sample: int,
+    solver: str | None,
+    tolerance: float,
+    rounding: float,
+    as_json: bool,
+) -> None:
+    """Check allocations and prices against the LPs and their duals.
+
+    Exits 1 if anything is wrong, naming the auction, the bidder and the amount.
+
+    \b
+    Example:
+      lpauction verify bids.csv --ctr ctr.csv --outcome production.csv --all
+    """
+    from lpauction.report.terminal.checks import verification_parts
+
+    with log.open() as opened:
+        found = opened.verify(
+            mechanism,
+            outcome,
+            sample=None if everything else sample,
+            solver=solver,
+            tolerance=tolerance,
+            rounding=rounding,
+            rng=log.seed,
+        )
+    show(as_json, found.to_dict(), lambda: verification_parts(found))
+    if not found.ok:
+        sys.exit(VIOLATION)
+
+
+@click.command()
+@options.takes_log
+@options.mechanism
+@click.option("--auction", metavar="LABEL", help="Which auction; the first by default.")
+@click.option(
+    "--model", type=click.Choice(["allocation", "prices"]), default="allocation", show_default=True
+)
+@click.option("--out", required=True, metavar="MODEL.lp", help="Ends in .lp or .mps.")
+@options.as_json
+def export(
+    log: options.Log, mechanism: str, auction: str | None, model: str, out: str, as_json: bool
+) -> None:
+    """Write one auction's model as an LP or MPS file.
+
+    \b
+    Example:
+      lpauction export bids.csv --ctr ctr.csv --auction 1 --model prices --out prices.lp
+    """
+    from lpauction.workflows import auction_models
+
+    log.check_outputs(out, inputs=[mechanism])
+    with log.open() as opened:
+        auctions = opened.auction(auction) if opened.streamed else opened.sample(None)
+    auction = auctions.label(0) if auction is None else auction
+    auction_models.export(auctions, out, mechanism, auction=auction, model=model)
+    summary = {"auction": auction, "model": model, "out": out}
+    show(as_json, summary, lambda: [f"Wrote the {model} model of auction {auction} to {out}."])

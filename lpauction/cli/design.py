@@ -1,0 +1,242 @@
+"""The commands that tune and compare mechanisms."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from lpauction.cli import options
+from lpauction.cli.shell import VIOLATION, show
+from lpauction.core.errors import InputError
+
+if TYPE_CHECKING:
+    from lpauction.designs.family import Fit
+    from lpauction.workflows.evidence import Evidence
+
+_html = click.option(
+    "--html",
+    metavar="REPORT.html",
+    help="Write a page to decide from, after verifying and auditing the best rule on a sample.",
+)
+
+
+def _objective(_context: object, _option: object, given: str) -> str | float:
+    try:
+        return float(given)
+    except ValueError:
+        return given
+
+
+@click.command()
+@options.takes_log
+@click.option(
+    "--family",
+    required=True,
+    type=click.Choice(["rank", "rank-reserve", "myerson", "affine", "posted-prices", "optimal"]),
+    help="What to tune. Start with rank-reserve for a ranking, or affine for a matching.",
+)
+@click.option(
+    "--objective",
+    default="revenue",
+    callback=_objective,
+    metavar="revenue|welfare|SHARE",
+    help="What to maximise: revenue by default. 0.7 is 0.7 x revenue + 0.3 x welfare.",
+)
+@click.option(
+    "--method",
+    type=click.Choice(["search", "mip"]),
+    help="The default is search; for posted-prices and optimal, mip.",
+)
+@click.option(
+    "--holdout",
+    default=0.5,
+    show_default=True,
+    help="The share of auctions on which the gain is measured; 0 for none.",
+)
+@click.option(
+    "--frontier",
+    default=0,
+    is_flag=False,
+    flag_value=5,
+    metavar="[N]",
+    help="Also design for N blends (5 by default), from all welfare to all revenue.",
+)
+@click.option("--by-keyword/--pool-keywords", default=True, help="One design for each, or for all.")
+@click.option("--solver", type=click.Choice(["highs", "cbc"]), default="highs", show_default=True)
+@click.option(
+    "--time-limit", default=60.0, show_default=True, help="Seconds for each fit's solves."
+)
+@click.option("--gap", default=0.0, help="The relative gap at which a MIP may stop.")
+@click.option("--bins", type=int, help="For optimal: how many values a bidder may have.")
+@click.option(
+    "--incentives",
+    type=click.Choice(["dominant", "bayesian"]),
+    default="dominant",
+    help="For optimal: truthful whatever others bid (the default), or on average.",
+)
+@click.option("--randomised/--deterministic", default=True, help="For optimal: an LP, or a MIP.")
+@click.option("--sample", default=100_000, show_default=True, help="The most auctions to fit on.")
+@click.option("--out", metavar="M.toml", help="Write the tuned mechanism here.")
+@click.option("--export", metavar="MODEL.lp", help="Write the design's LP or MIP here.")
+@_html
+@options.on_dask
+@options.as_json
+def design(
+    log: options.Log,
+    family: str,
+    out: str | None,
+    export: str | None,
+    html: str | None,
+    as_json: bool,
+    **how: Any,
+) -> None:
+    """Tune a truthful mechanism to a log, and measure its gain.
+
+    The gain is measured on held-out auctions. The mechanism is then fitted again on all of them,
+    or on a sample of a large log. For --family optimal, BIDS may instead be a table of types
+    with a probability column.
+
+    \b
+    Example:
+      lpauction design bids.csv --ctr ctr.csv --family rank-reserve --out tuned.toml
+      lpauction design bids.csv --ctr ctr.csv --family myerson --html report.html
+    """
+    from lpauction.designs import result as results
+    from lpauction.designs.families import FAMILIES
+    from lpauction.files.mechanisms import save_mechanism
+    from lpauction.files.tables.options import ReadOptions
+    from lpauction.files.type_table import is_type_table
+    from lpauction.report.terminal.designs import design_parts, fit_parts
+
+    log.check_outputs(out, export, html)
+    _check_page(html)
+    if export is not None and (how["method"] or next(iter(FAMILIES[family].methods))) == "search":
+        raise InputError("A search has no model to export. Drop --export, or use --method mip.")
+    evidence = None
+    if family == "optimal" and is_type_table(log.bids, log.columns, ReadOptions(**log.reading)):
+        if html is not None:
+            raise InputError(
+                f"{log.bids} is a table of types, and a report needs a log of bids. Drop --html."
+            )
+        fit = _over_types(log, how)
+        summary, parts = results.fit_summary(fit), partial(fit_parts, fit, fit.notes, out)
+    else:
+        with log.open() as opened:
+            found = opened.design(family, rng=log.seed, **how)
+            if html is not None:
+                from lpauction.report.html.page import evidence_for
+
+                evidence = evidence_for(opened, found, log.seed)
+        fit, summary, parts = found.fit, found.to_dict(), partial(design_parts, found, out)
+    if export is not None:
+        _export(fit.model, export)
+    if out is not None:
+        save_mechanism(fit.mechanism, out)
+    _finish(as_json, {**summary, "out": out}, parts, html, evidence)
+
+
+def _check_page(html: str | None) -> None:
+    if html is not None:
+        from lpauction.report.html.page import check_page_path
+
+        check_page_path(html)
+
+
+def _finish(
+    as_json: bool,
+    summary: Mapping[str, Any],
+    parts: Callable[[], Iterable[Any]],
+    html: str | None,
+    evidence: Evidence | None,
+) -> None:
+    """Write the page, if one was asked for, and print the result."""
+    if html is None or evidence is None:
+        show(as_json, summary, parts)
+        return
+    from lpauction.report.html.page import write_page
+    from lpauction.report.html.summary import headline
+
+    write_page(html, evidence)
+    failed = evidence.broken
+    said = f"Wrote {html}. {headline(evidence)[1]}."
+    said += f" It shows a failed check of {', '.join(failed)}." * bool(failed)
+    show(as_json, {**summary, "html": html}, lambda: [*parts(), said])
+    if failed:
+        sys.exit(VIOLATION)
+
+
+def _over_types(log: options.Log, how: dict[str, Any]) -> Fit:
+    from lpauction.designs.optimal.fit import optimal_mechanism
+
+    if how["frontier"] or how["bins"] or how["method"] == "search":
+        raise InputError(
+            f"{log.bids} is a table of types, which is solved exactly as it stands. "
+            "Drop --frontier, --bins and --method search; --objective SHARE gives any one blend."
+        )
+    if "repeated" in log.reading:
+        raise InputError(f"{log.bids} is a table of types, not a bid history. Drop --repeated.")
+    names = ("objective", "incentives", "randomised", "solver", "time_limit", "gap")
+    return optimal_mechanism(
+        log.bids, log.ctr, columns=log.columns, **log.reading, **{name: how[name] for name in names}
+    )
+
+
+def _export(model: Any, path: str) -> None:
+    from lpauction.files.output.lp_file import write_model
+
+    if model is None:
+        raise InputError(
+            "This design has no one model to export. Give one keyword, or --pool-keywords, and a "
+            "sample small enough for the MIP."
+        )
+    write_model(model, path)
+
+
+@click.command()
+@options.takes_log
+@click.option(
+    "--mechanism",
+    "mechanisms",
+    multiple=True,
+    metavar="M",
+    help="A file or a built-in name. Repeatable; the first is the baseline. "
+    "The default is the built-in rules that fit the log.",
+)
+@click.option(
+    "--equilibrium",
+    is_flag=True,
+    help="Also show gsp, and any rule like it, at its lowest envy-free equilibrium.",
+)
+@_html
+@options.on_dask
+@options.as_json
+def compare(
+    log: options.Log,
+    mechanisms: tuple[str, ...],
+    equilibrium: bool,
+    html: str | None,
+    as_json: bool,
+) -> None:
+    """Run several mechanisms on the same auctions, side by side.
+
+    \b
+    Example:
+      lpauction compare bids.csv --ctr ctr.csv --mechanism gsp --mechanism tuned.toml
+      lpauction compare bids.csv --ctr ctr.csv --html report.html
+    """
+    from lpauction.report.terminal.designs import comparison_parts
+
+    log.check_outputs(html, inputs=mechanisms)
+    _check_page(html)
+    evidence = None
+    with log.open() as opened:
+        found = opened.compare(mechanisms or None, equilibrium=equilibrium, rng=log.seed)
+        if html is not None:
+            from lpauction.report.html.page import evidence_for
+
+            evidence = evidence_for(opened, found, log.seed)
+    _finish(as_json, found.to_dict(), partial(comparison_parts, found), html, evidence)

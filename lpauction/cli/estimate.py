@@ -1,0 +1,63 @@
+"""The command that estimates click rates."""
+
+from typing import Any
+
+import click
+
+from lpauction.cli import options
+from lpauction.cli.shell import show
+from lpauction.core.errors import InputError
+
+
+@click.command()
+@click.argument("log")
+@click.option(
+    "--model",
+    type=click.Choice(["separable", "shrunk"]),
+    default="separable",
+    show_default=True,
+    help="Fit bidder x slot, or let each rate depart from that fit.",
+)
+@click.option(
+    "--monotone/--no-monotone",
+    default=True,
+    show_default=True,
+    help="Pool slots where rates would rise, which the rank rules refuse.",
+)
+@click.option(
+    "--first-slot",
+    type=click.IntRange(0, 1),
+    default=1,
+    metavar="0|1",
+    help="The log's number for the top slot: 1 by default.",
+)
+@click.option("--out", metavar="CTR.csv", help="Write the rates here, ready for --ctr.")
+@options.columns
+@options.reading
+@options.as_json
+def clicks(log: str, out: str | None, as_json: bool, reading: dict[str, Any], **how: Any) -> None:
+    """Estimate click rates from a log of impressions.
+
+    LOG has the columns slot (or position) and clicks (or click), and perhaps bidder and keyword.
+    Without an impressions column, each row is one impression.
+
+    \b
+    Example:
+      lpauction clicks impressions.csv --column bidder=item_id --out ctr.csv
+    """
+    from lpauction.estimation.clicks.estimate import estimate_clicks
+    from lpauction.files.output.atomic import check_outputs
+    from lpauction.files.output.tables import check_format, write_table
+    from lpauction.report.terminal.estimates import click_parts
+
+    if "repeated" in reading:
+        raise InputError("--repeated is for bids. Drop it: the rows of a click log are added up.")
+    if out is not None:
+        check_outputs([out], [log])
+        check_format(out)
+    rates = estimate_clicks(log, **how, **reading)
+    if out is not None:
+        write_table(rates.to_frame(), out)
+    show(
+        as_json, {**rates.to_dict(), "out": out} if as_json else {}, lambda: click_parts(rates, out)
+    )

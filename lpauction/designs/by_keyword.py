@@ -1,0 +1,108 @@
+"""One design for each keyword, gathered into one mechanism."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lpauction.core.errors import InputError
+from lpauction.designs.families import Family
+from lpauction.designs.family import Fit, Proof, Request
+from lpauction.files.mechanisms import load_mechanism
+from lpauction.market.auctions import Auctions
+
+FEW_AUCTIONS = 30
+"""A keyword with fewer shares the pooled design, which would do better than one of its own."""
+
+_RULE_KEYS = ("format", "allocation", "payment", "side_payments")
+_STATUSES = ("optimal", "gap limit", "time limit")
+
+
+def fit_by_keyword(
+    auctions: Auctions, family: Family, request: Request, rng: np.random.Generator
+) -> Fit:
+    """Fit each keyword alone; and all together, for rare and new keywords, if the family can."""
+    fit = family.fitter(request.method)
+    if auctions.keyword is None or len(codes := np.unique(auctions.keyword)) == 1:
+        return fit(auctions, request, rng)
+    order = np.argsort(auctions.keyword, kind="stable")
+    members = np.split(order, np.searchsorted(auctions.keyword[order], codes[1:]))
+    parts, sizes = {}, []
+    for code, chosen in zip(codes, members, strict=True):
+        if len(chosen) >= FEW_AUCTIONS or not family.pools:
+            label = auctions.keyword_labels[code]
+            try:
+                parts[label] = fit(auctions.take(chosen), request, rng)
+            except InputError as error:
+                raise InputError(f'keyword "{label}": {error}') from error
+            sizes.append(len(chosen))
+    notes = [f"{len(parts):,} of the {len(codes):,} keywords have a design of their own."]
+    pooled = None
+    if family.pools:
+        # The pool's model would be as large as all the keywords' together.
+        method = "search" if parts else request.method
+        pooled = family.fitter(method)(auctions, replace(request, method=method), rng)
+        notes[0] += f" New ones, and those with under {FEW_AUCTIONS} auctions, share a pooled one."
+        if not parts:
+            return replace(pooled, notes=(*notes, *pooled.notes))
+    notes += [f"{label}: {note}" for label, part in parts.items() for note in part.notes]
+    return Fit(
+        mechanism=load_mechanism(_gathered(pooled, parts, auctions.slots)),
+        proof=_weighted([part.proof for part in parts.values()], sizes),
+        tables=_tables(parts),
+        notes=tuple(notes),
+    )
+
+
+def _gathered(pooled: Fit | None, parts: Mapping[str, Fit], slots: int) -> dict[str, Any]:
+    own = {label: part.mechanism.to_dict() for label, part in parts.items()}
+    first = next(iter(own.values()))
+    general = {key: first[key] for key in _RULE_KEYS if key in first}
+    general = pooled.mechanism.to_dict() if pooled else general
+    # A keyword inherits each key that it does not set, so it must undo whatever the pool sets.
+    neutral = {
+        "weight": 1.0,
+        "ctr_power": 0.0,
+        "offset": 0.0,
+        "reserve": 0.0,
+        "boost": [0.0] * slots,
+    }
+    tables = (general, *general.get("bidders", {}).values())
+    reset = {key: value for key, value in neutral.items() if any(key in table for table in tables)}
+    keywords = {
+        label: reset | {key: value for key, value in keys.items() if key not in _RULE_KEYS}
+        for label, keys in own.items()
+    }
+    return general | {"keywords": keywords}
+
+
+def _weighted(found: list[Proof | None], sizes: list[int]) -> Proof | None:
+    """Combine the keywords' proofs into one about the mean over all their auctions."""
+    proofs = [proof for proof in found if proof is not None]
+    if len(proofs) < len(found):
+        return None
+    bounds = np.array([proof.bound for proof in proofs], float)
+    return Proof(
+        solver=proofs[0].solver,
+        status=max((proof.status for proof in proofs), key=_STATUSES.index),
+        incumbent=float(np.average([proof.incumbent for proof in proofs], weights=sizes)),
+        bound=None if np.isnan(bounds).any() else float(np.average(bounds, weights=sizes)),
+        seconds=sum(proof.seconds for proof in proofs),
+        scope=f"the model of each keyword that has its own design (the first: {proofs[0].scope})",
+    )
+
+
+def _tables(parts: Mapping[str, Fit]) -> dict[str, Any]:
+    import pandas as pd
+
+    names = dict.fromkeys(name for part in parts.values() for name in part.tables)
+    return {
+        name: pd.concat(
+            {label: part.tables[name] for label, part in parts.items() if name in part.tables},
+            names=["keyword"],
+        )
+        .reset_index("keyword")
+        .reset_index(drop=True)
+        for name in names
+    }

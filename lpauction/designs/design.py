@@ -1,0 +1,227 @@
+"""Fit a mechanism on some auctions, measure it on the rest, and fit it again on all."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from numbers import Integral, Real
+
+import numpy as np
+
+from lpauction.core.arrays import Bools, Seed, generator
+from lpauction.core.errors import InputError, check_choice
+from lpauction.core.progress import track
+from lpauction.designs.by_keyword import fit_by_keyword
+from lpauction.designs.families import FAMILIES, Family
+from lpauction.designs.family import Fit, Request
+from lpauction.designs.rank.line_search import clicks_differ
+from lpauction.designs.result import CTR_BASELINE, TUNED, Design, FrontierPoint
+from lpauction.evaluation.compare import Tally
+from lpauction.evaluation.objective import objective_name, revenue_share
+from lpauction.evaluation.upper_bound import ceiling
+from lpauction.files.mechanisms import load_mechanism
+from lpauction.market.auctions import Auctions
+from lpauction.mechanisms.base import Mechanism, check_auctions
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Split:
+    """Which auctions of a log serve which purpose.
+
+    Attributes:
+        auctions: how many the log has.
+        fitted: those for the final fit, and ``seen`` those for the fits that are measured.
+        tally: runs mechanisms, given with revenue's share, on the auctions to measure on.
+        typical: those auctions, or a sample like them that fits in memory.
+    """
+
+    auctions: int
+    fitted: Auctions
+    seen: Auctions
+    tally: Callable[[Mapping[str, Mechanism], float], Tally]
+    typical: Auctions
+
+
+class Sampled(ABC):
+    """A log with too many auctions to fit on them all."""
+
+    @abstractmethod
+    def split(self, holdout: float, seed: int) -> Split:
+        """Draw a sample to fit on, and set aside the share ``holdout`` to measure on."""
+
+
+def design(
+    auctions: Auctions | Sampled,
+    family: str,
+    *,
+    objective: str | float = "revenue",
+    method: str | None = None,
+    holdout: float = 0.5,
+    frontier: int = 0,
+    by_keyword: bool = True,
+    solver: str = "highs",
+    time_limit: float = 60.0,
+    gap: float = 0.0,
+    bins: int | None = None,
+    incentives: str = "dominant",
+    randomised: bool = True,
+    rng: Seed = None,
+) -> Design:
+    """Tune a truthful mechanism to a log, and measure its gain on auctions that it has not seen.
+
+    Args:
+        auctions: the log, whose bids are treated as values.
+        family: "rank", "rank-reserve", "myerson", "affine", "posted-prices" or "optimal".
+        objective: "revenue", "welfare", or s for the blend s × revenue + (1 − s) × welfare.
+        method: "search" or "mip". The default is "mip" for "posted-prices" and "optimal".
+        holdout: the share of the auctions on which the gain is measured; 0 for none.
+        frontier: how many blends to design for besides, from all welfare to all revenue.
+        by_keyword: give each keyword a design of its own.
+        solver: "highs" or "cbc". ``time_limit`` is in seconds for each fit, and a MIP may stop
+            at the relative ``gap``.
+        bins: for "optimal", how many values a bidder may have. ``incentives`` is "dominant" or
+            "bayesian", and ``randomised`` makes the model an LP and not a MIP.
+        rng: draws the held-out auctions and the search's starts.
+    """
+    if not isinstance(auctions, Sampled):
+        check_auctions(auctions)
+    chosen = FAMILIES[check_choice("family", family, FAMILIES)]
+    request = Request(
+        revenue_share=revenue_share(objective),
+        method=check_choice(
+            f"The method for {family}", method or next(iter(chosen.methods)), chosen.methods
+        ),
+        solver=solver,
+        time_limit=time_limit,
+        gap=gap,
+        bins=bins,
+        incentives=incentives,
+        randomised=randomised,
+    )
+    if family != "optimal" and (bins, incentives, randomised) != (None, "dominant", True):
+        raise InputError('bins, incentives and randomised are for the family "optimal". Drop them.')
+    if not (isinstance(frontier, Integral) and (frontier == 0 or 2 <= frontier <= 101)):
+        raise InputError(f"frontier is {frontier!r}. Give from 2 to 101 points, or 0 for none.")
+    # Seeds of their own keep the final mechanism the same whatever share is held out.
+    splitting, trying, fitting, bounding = generator(rng).integers(2**63, size=4).tolist()
+    split = _split(auctions, holdout, chosen, splitting)
+    with track(f"Tuning {family}", 1 + bool(holdout) + frontier) as advance:
+        tuner = _Tuner(chosen, request, by_keyword)
+        # The whole log goes first, so that a model too large for it is refused at once.
+        final = tuner.fit(split.fitted, request.revenue_share, fitting)
+        advance(1)
+        trials = {request.revenue_share: final.mechanism} if split.seen is split.fitted else {}
+        shares = np.linspace(0, 1, frontier).tolist()
+        for share in (request.revenue_share, *shares):
+            if share not in trials:
+                trials[share] = tuner.fit(split.seen, share, trying).mechanism
+            advance(1)
+    trial, share = trials[request.revenue_share], request.revenue_share
+    measured = _against(chosen.baseline, trial, split, share) if holdout else None
+    # Where click rates differ, ranking by bid alone is easy to beat, and few would be running it.
+    over_ctr = None
+    if holdout and chosen.baseline == "rank" and clicks_differ(split.typical):
+        over_ctr = _against(CTR_BASELINE, trial, split, share).gain(TUNED, "objective")
+    notes = [*_on_inferred_values(split.fitted), *final.notes]
+    if holdout and chosen.pools:
+        notes[:0] = _on_pooling(trial, split, share)
+    return Design(
+        family=family,
+        objective=objective_name(share),
+        baseline=chosen.baseline,
+        auctions=split.auctions,
+        fitted_on=len(split.fitted),
+        fit=replace(final, notes=tuple(notes)),
+        held_out=measured
+        and measured.comparison({chosen.baseline: load_mechanism(chosen.baseline), TUNED: trial}),
+        gain=measured and measured.gain(TUNED, "objective"),
+        gain_over_ctr=over_ctr,
+        ceiling=ceiling(split.typical, share, generator(bounding)),
+        frontier=tuple(_point(chosen.baseline, trials[each], split, each) for each in shares),
+    )
+
+
+@dataclass(frozen=True)
+class _Tuner:
+    family: Family
+    request: Request
+    by_keyword: bool
+
+    def fit(self, auctions: Auctions, share: float, seed: int) -> Fit:
+        request = replace(self.request, revenue_share=share)
+        if self.by_keyword:
+            return fit_by_keyword(auctions, self.family, request, generator(seed))
+        return self.family.fitter(request.method)(auctions, request, generator(seed))
+
+
+def _on_inferred_values(auctions: Auctions) -> Iterator[str]:
+    if {"value_low", "value_high"} & auctions.attributes.keys():
+        yield (
+            "These bids are one end of bounds on values that were inferred from other bids. The gain "
+            "can differ greatly at the other end: try --column bid=value_low and value_high."
+        )
+
+
+def _on_pooling(trial: Mechanism, split: Split, share: float) -> Iterator[str]:
+    """Say if the keywords' own designs do worse, held out, than the pooled one beside them."""
+    keys = trial.to_dict()
+    if keys.pop("keywords", None):
+        gain = split.tally({TUNED: trial, "pooled": load_mechanism(keys)}, share).gain(
+            "pooled", "objective"
+        )
+        if gain.absolute.estimate > 0:
+            yield (
+                f"One design for all keywords does better on the held-out auctions, by {gain}. "
+                "--pool-keywords gives that."
+            )
+
+
+def _against(baseline: str, trial: Mechanism, split: Split, share: float) -> Tally:
+    try:
+        return split.tally({baseline: load_mechanism(baseline), TUNED: trial}, share)
+    except InputError as error:
+        raise InputError(
+            f"The design fitted without the held-out auctions cannot run on them: {error} "
+            "Or set holdout to 0, to fit without measuring."
+        ) from error
+
+
+def _point(baseline: str, trial: Mechanism, split: Split, share: float) -> FrontierPoint:
+    tally = _against(baseline, trial, split, share)
+    return FrontierPoint(share, tally.gain(TUNED, "revenue"), tally.gain(TUNED, "welfare"), trial)
+
+
+def _split(log: Auctions | Sampled, holdout: float, family: Family, seed: int) -> Split:
+    if not (isinstance(holdout, Real) and 0 <= holdout < 1):
+        raise InputError(
+            f"holdout is {holdout!r}. Give a share below 1, such as 0.5, or 0 to hold none out."
+        )
+    if isinstance(log, Sampled):
+        return log.split(holdout, seed)
+    unseen = _held_out(log, holdout, family, seed)
+    seen, tested = (log.take(~unseen), log.take(unseen)) if holdout else (log, log)
+    tally = partial(Tally.of, tested)
+    return Split(auctions=len(log), fitted=log, seen=seen, tally=tally, typical=tested)
+
+
+def _held_out(auctions: Auctions, holdout: float, family: Family, seed: int) -> Bools:
+    count = len(auctions)
+    unseen = generator(seed).permutation(count) < np.rint(holdout * count)
+    if auctions.keyword is not None and not family.pools:
+        # A keyword that the fit never saw would have no mechanism at all.
+        missed = np.flatnonzero(~np.isin(auctions.keyword, auctions.keyword[~unseen]))
+        unseen[missed[np.unique(auctions.keyword[missed], return_index=True)[1]]] = False
+    check_holdout(holdout, int(unseen.sum()), count)
+    return unseen
+
+
+def check_holdout(holdout: float, held: int, count: int) -> None:
+    """Refuse to hold out so few of ``count`` auctions, or so many, that a step has too little."""
+    if holdout > 0 and not 2 <= held < count:
+        raise InputError(
+            f"A holdout of {holdout:g} leaves {held} of the log's {count} auctions to measure on "
+            f"and {count - held} to fit on, but at least 2 and 1 are needed. Give more auctions "
+            "or another share, or set holdout to 0 to fit without measuring."
+        )

@@ -1,0 +1,112 @@
+"""What a family of mechanisms is asked, and what it answers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lpauction.core.display import card, lines
+from lpauction.core.errors import check_choice
+from lpauction.market.auctions import Auctions
+from lpauction.mechanisms.base import Mechanism
+from lpauction.solvers.pipeline import SOLVERS
+from lpauction.solvers.standard_form import check_gap, check_time_limit
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pyomo.environ as pyo
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """How to fit: ``design``'s arguments, checked, with defaults filled in.
+
+    Attributes:
+        revenue_share: the objective is this share of revenue, plus the rest of welfare.
+        method: "search" or "mip", whichever of them the family has.
+        time_limit: seconds for all the solves of one fit, and ``gap`` when each may stop.
+        bins, incentives, randomised: for the family "optimal".
+    """
+
+    revenue_share: float = 1.0
+    method: str = "search"
+    solver: str = "highs"
+    time_limit: float = 60.0
+    gap: float = 0.0
+    bins: int | None = None
+    incentives: str = "dominant"
+    randomised: bool = True
+
+    def __post_init__(self) -> None:
+        check_choice("The solver", self.solver, SOLVERS)
+        check_time_limit(self.time_limit)
+        check_gap(self.gap)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Proof:
+    """How far a fitted mechanism can be from the best in its model, on the sample it was fitted to.
+
+    Attributes:
+        status: "optimal" only if the solver closed the gap; else "gap limit" or "time limit".
+        incumbent: the objective per auction that the returned mechanism earns.
+        bound: no mechanism in the model earns more per auction; None if nothing was proved.
+        scope: what the bound ranges over. It completes "The bound holds for …".
+    """
+
+    solver: str
+    status: str
+    incumbent: float
+    bound: float | None
+    seconds: float
+    scope: str
+
+    @property
+    def gap(self) -> float | None:
+        """The distance from the incumbent to the bound, as a share of the incumbent."""
+        if self.bound is None or (self.incumbent == 0 and self.bound > 0):
+            return None
+        return max(self.bound - self.incumbent, 0.0) / (abs(self.incumbent) or 1.0)
+
+    def __str__(self) -> str:
+        ended = "is optimal" if self.status == "optimal" else f"stopped at its {self.status}"
+        found = f"The {self.solver} solve {ended}: incumbent {self.incumbent:,.7g} per auction"
+        if self.bound is None:
+            return f"{found}, and no bound yet."
+        gap = "" if self.gap is None else f", gap {self.gap:.2%}"
+        return f"{found}, bound {self.bound:,.7g}{gap}. The bound holds for {self.scope}."
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields and the gap as plain values, fit for JSON."""
+        return asdict(self) | {"gap": self.gap}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit:
+    """A mechanism fitted to one sample.
+
+    Attributes:
+        proof: what a solver proved; None after a search.
+        model: the Pyomo model that was solved; None after a search.
+        tables: labelled findings, such as the incentive constraints that bind.
+        notes: what a reader must know besides.
+    """
+
+    mechanism: Mechanism
+    proof: Proof | None = None
+    model: pyo.ConcreteModel | None = None
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        found = "found by search" if self.proof is None else self.proof.status
+        return f"<Fit: {self.mechanism.name}, {found}>"
+
+    def _repr_html_(self) -> str:
+        return card(self, lines([str(self.proof), *self.notes] if self.proof else self.notes))
+
+
+Fitter = Callable[[Auctions, Request, np.random.Generator], Fit]

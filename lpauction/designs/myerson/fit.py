@@ -1,0 +1,120 @@
+"""The family "myerson": a matching on the ironed virtual values of priors read off the log."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lpauction.core.arrays import Floats, Ints
+from lpauction.core.errors import InputError
+from lpauction.designs.family import Fit, Request
+from lpauction.designs.myerson_groups import (
+    earned,
+    halves,
+    members,
+    thinned,
+    unlike_groups,
+)
+from lpauction.designs.pooling import FEW_BIDS
+from lpauction.evaluation.objective import blended
+from lpauction.files.mechanisms import load_mechanism
+from lpauction.market.auctions import Auctions
+from lpauction.market.priors.empirical import LEAST_SHARE, fitted_prior
+from lpauction.mechanisms.base import Mechanism
+
+_OWN_PRIORS = 200  # Each takes a few kilobytes of the mechanism file.
+_TRIAL_ROWS = 120_000
+_WORSE = 0.995  # Of what VCG earns. A smaller loss may be the price of rounding bids to steps.
+_TAIL_STEPS = 16
+_SLOTTED_TAIL_STEPS = 80  # Side payments grow with the steps, far above any bid.
+
+
+@dataclass(frozen=True)
+class _Detail:
+    """What the priors may depend on."""
+
+    bidder: bool = False
+    max_slot: bool = False
+
+
+def fit(auctions: Auctions, request: Request, rng: np.random.Generator) -> Fit:
+    """Estimate priors, for each bidder and each ``max_slot`` where the log supports that."""
+    if auctions.by_slot:
+        raise InputError(
+            'The family "myerson" needs one bid from each bidder, but these bids are by slot. '
+            'Use the family "affine".'
+        )
+    share = request.revenue_share
+    if share < LEAST_SHARE:
+        note = "With so little weight on revenue, scores are the bids themselves: this is VCG."
+        return Fit(mechanism=load_mechanism({}), notes=(note,))
+    mechanism = load_mechanism(_keys(auctions, share, _supported(auctions, share, rng)))
+    notes = _notes(mechanism, thinned(auctions, _TRIAL_ROWS, rng), share)
+    return Fit(mechanism=mechanism, notes=tuple(notes))
+
+
+def _supported(auctions: Auctions, share: float, rng: np.random.Generator) -> _Detail:
+    """Keep each kind of detail that, fitted on half of the auctions, earns more on the rest."""
+    kept = _Detail()
+    if len(auctions) < 2:
+        return kept
+    fitted, tried = halves(auctions, rng)
+    tried = thinned(tried, _TRIAL_ROWS, rng)
+    keys = _keys(fitted, share, kept)
+    for kind in ("bidder", "max_slot"):
+        detail = replace(kept, **{kind: True})
+        finer = _keys(fitted, share, detail)
+        if finer != keys and earned(finer, tried, share).sum() > earned(keys, tried, share).sum():
+            kept, keys = detail, finer
+    return kept
+
+
+def _keys(auctions: Auctions, share: float, detail: _Detail) -> dict[str, Any]:
+    """Declare the mechanism. The top-level prior is that of the bidders who stay in the pool."""
+    highest = float(auctions.bids.max())
+    steps = _TAIL_STEPS if auctions.max_slot is None else _SLOTTED_TAIL_STEPS
+
+    def plain(bids: Floats) -> dict[str, Any]:
+        return fitted_prior(bids, share, highest, steps).to_dict()
+
+    def prior(rows: Ints) -> dict[str, Any]:
+        bids, reach = auctions.bids[rows], auctions.reach[rows]
+        if not detail.max_slot or auctions.max_slot is None:
+            return plain(bids)
+        unlike = unlike_groups(bids, reach, auctions.slots)
+        pool = plain(bids[_pool(reach, unlike)])
+        lasts = range(1, auctions.slots + 1)
+        each = [plain(bids[reach == last]) if last in unlike else pool for last in lasts]
+        return {"by_max_slot": each} if len(unlike) else pool
+
+    if not detail.bidder or auctions.bidder is None:
+        return {"prior": prior(np.arange(auctions.rows)), "bidders": {}}
+    unlike = unlike_groups(auctions.bids, auctions.bidder, _OWN_PRIORS)
+    own = zip(unlike, members(auctions.bidder, unlike), strict=True)
+    return {
+        "prior": prior(_pool(auctions.bidder, unlike)),
+        "bidders": {auctions.bidder_labels[bidder]: {"prior": prior(rows)} for bidder, rows in own},
+    }
+
+
+def _pool(group: Ints, unlike: Ints) -> Ints:
+    """Return the rows outside the ``unlike`` groups, or all rows if those are too few to go by."""
+    rows = np.flatnonzero(~np.isin(group, unlike))
+    return rows if len(rows) >= FEW_BIDS else np.arange(len(group))
+
+
+def _notes(mechanism: Mechanism, auctions: Auctions, share: float) -> Iterator[str]:
+    """Say what side payments cost, or else why the fit earns less than VCG if it does."""
+    outcome, count = mechanism.run(auctions), len(auctions)
+    if outcome.side_payment is not None and outcome.side_payment.any():
+        yield (
+            "Side payments, which stop bidders from understating max_slot, give back "
+            f"{outcome.side_payment.sum() / count:,.4g} of the {outcome.payment.sum() / count:,.4g} "
+            'collected per auction. The family "affine" needs none.'
+        )
+    elif blended(outcome, share).sum() < _WORSE * earned({}, auctions, share).sum():
+        yield (
+            "These priors earn less than VCG even on the auctions they come from. They suit "
+            'independent values; the family "affine" does not assume those.'
+        )

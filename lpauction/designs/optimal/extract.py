@@ -1,0 +1,71 @@
+"""From a solver's allocation to a table whose lotteries and payments carry none of its noise."""
+
+import numpy as np
+
+from lpauction.core.arrays import Floats
+from lpauction.core.errors import SolverError
+from lpauction.market.type_space import Types, TypeSpace
+from lpauction.mechanisms.table.lookup import OutcomeTable
+
+_NOISE = 1e-10  # in a chance
+_ROUNDING = 1e-13  # as a share of the amounts in a constraint
+_EXCUSED = 1e-8  # likewise, and a hundredth of what audit excuses
+
+
+def tabulate(space: TypeSpace, chances: Floats, incentives: str, between: bool) -> OutcomeTable:
+    """Clean the lotteries, and charge the most that keeps them truthful.
+
+    Those payments are optimal whenever revenue counts, and settle the choice when it does not.
+    ``between`` needs types on a grid, and makes them thresholds, which hold for every value.
+    """
+    chances = np.where(np.abs(chances - chances.round()) < _NOISE, chances.round(), chances)
+    chances = chances.clip(0, 1) + 0.0
+    for axis in (1, 2):
+        chances = chances / np.maximum(chances.sum(axis=axis, keepdims=True), 1)
+    payments, side_payments = np.zeros((2, *chances.shape[:2]))
+    for i, types in enumerate(space.bidders):
+        profiles = space.against(i)
+        lotteries = seen = chances[profiles, i]
+        if incentives == "bayesian":
+            seen = np.einsum("trj,r->tj", lotteries, space.beliefs(i))[:, None]
+        worth = np.einsum("trj,tj->tr", seen, types.worth)
+        net = _greatest_payments(types, seen, worth, between)
+        side = np.maximum(-net, 0.0)
+        for level in types.levels if between else ():
+            side[level] = worth[level[0]] - net[level[0]]
+        dust = _ROUNDING * (worth + np.abs(net))
+        paid, side = (np.where(amount > dust, amount, 0.0) for amount in (net + side, side))
+        if (
+            incentives == "bayesian"
+        ):  # Spread by worth won, so that no outcome costs more than that.
+            won = np.einsum("trj,tj->tr", lotteries, types.worth)
+            paid = paid * (won / np.where(worth > 0, worth, 1.0))
+        payments[profiles, i], side_payments[profiles, i] = paid, side
+    domain = "values" if between or len(space.bidders) == 1 else "types"
+    return OutcomeTable(space, chances, payments, side_payments, incentives, domain)
+
+
+def _greatest_payments(types: Types, lotteries: Floats, worth: Floats, between: bool) -> Floats:
+    """Return (types, views) net payments, as shortest paths among the types (Rochet, 1987)."""
+    true, reported = types.lies().T
+    valuer = true
+    if between:  # A value just short of the next type's must not prefer that type either.
+        low, high = types.steps().T
+        true, reported, valuer = np.hstack([[true, reported, true], [low, high, high]])
+    own, other = (
+        np.einsum("lrj,lj->lr", lotteries[kind], types.worth[valuer]) for kind in (true, reported)
+    )
+    net = worth.copy()
+    for _ in range(len(types) + 1):
+        cap = net[reported] + (own - other)
+        excess, stake = net[true] - cap, own + other + np.abs(net[reported])
+        too_high = excess > _ROUNDING * stake
+        if not too_high.any():
+            return net
+        np.minimum.at(net, true, np.where(too_high, cap, np.inf))
+    if (excess > _EXCUSED * stake).any():
+        raise SolverError(
+            f'No payments make the solver\'s allocation truthful for bidder "{types.label}": its '
+            "values are too close or too far apart for the solver. Merge types, or use fewer bins."
+        )
+    return net

@@ -1,0 +1,231 @@
+"""The family "optimal": the best mechanism over finite types, from a type table or a log."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lpauction.core.errors import InputError, SolverError, check_choice
+from lpauction.core.progress import track
+from lpauction.designs.family import Fit, Proof, Request
+from lpauction.designs.optimal.binning import Binning, binned
+from lpauction.designs.optimal.extract import tabulate
+from lpauction.designs.optimal.optimal_duals import binding
+from lpauction.evaluation.objective import revenue_share
+from lpauction.files.tables.options import ReadOptions
+from lpauction.files.tables.source import Source
+from lpauction.files.type_table import read_types
+from lpauction.market.auctions import Auctions
+from lpauction.market.type_space import TypeSpace
+from lpauction.mechanisms.table.lookup import INCENTIVES, OutcomeTable
+from lpauction.mechanisms.table.mechanism import TableMechanism
+from lpauction.solvers.pipeline import SOLVERS
+from lpauction.solvers.solve import SolveReport, solve
+
+if TYPE_CHECKING:
+    import pyomo.environ as pyo
+
+# Sizes count allocation variables and incentive constraints.
+LARGEST_SIZE = 200_000
+_COMFORTABLE_LP, _COMFORTABLE_MIP = 32_000, 2_000
+
+
+def optimal_mechanism(
+    types: Source,
+    ctr: Source | ArrayLike,
+    *,
+    objective: str | float = "revenue",
+    incentives: str = "dominant",
+    randomised: bool = True,
+    solver: str = "highs",
+    time_limit: float = Request.time_limit,
+    gap: float = 0.0,
+    columns: Mapping[str, str] | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    delimiter: str | None = None,
+) -> Fit:
+    """Find the best mechanism for independent bidders with finitely many types.
+
+    This is problem (12) of Iyengar and Kumar (2006), and the slotted problem of their section 4.
+
+    Args:
+        types: a table file or a DataFrame with ``bidder``, ``value`` (or ``bid``) and
+            ``probability``; perhaps ``max_slot``; and ``type`` and ``slot`` for values by slot.
+        ctr: click rates, in any form that ``read_auctions`` takes.
+        objective: "revenue", "welfare", or revenue's share in a blend of the two.
+        incentives: "dominant" makes the truth best whatever rivals bid; "bayesian", on average.
+        randomised: allow lotteries, which makes an LP; False makes a MIP.
+        solver: "highs" or "cbc".
+        time_limit: in seconds.
+        gap: the MIP may stop once its relative gap is this small.
+        columns: the names that either table uses instead, as in ``{"value": "worth"}``.
+        decimal: as for ``read_auctions``, and so are ``encoding``, ``sheet`` and ``delimiter``.
+
+    Returns:
+        The mechanism, the proof, the model, and under ``tables["binding"]`` the incentive
+        constraints that bind, with their duals.
+    """
+    request = Request(
+        revenue_share=revenue_share(objective),
+        solver=solver,
+        time_limit=time_limit,
+        gap=gap,
+        incentives=incentives,
+        randomised=randomised,
+    )
+    options = ReadOptions(decimal=decimal, encoding=encoding, sheet=sheet, delimiter=delimiter)
+    return _design(read_types(types, ctr, columns, options), request, between=False)
+
+
+def fit(auctions: Auctions, request: Request, rng: np.random.Generator) -> Fit:
+    """Bin a log into independent types, and find the best mechanism for them."""
+    from lpauction.formulations.design.optimal_mechanism import size
+
+    comfortable = _COMFORTABLE_LP if request.randomised else _COMFORTABLE_MIP
+    bayesian = request.incentives == "bayesian"
+    binning = binned(auctions, request.bins, lambda space: size(space, bayesian) <= comfortable)
+    # Binned bids lie between types, so the truth must be best there too, even at a cost.
+    found = _design(binning.space, request, between=not (binning.exact or auctions.by_slot))
+    return replace(found, notes=(_origin(binning), *found.notes))
+
+
+def _design(space: TypeSpace, request: Request, between: bool) -> Fit:
+    from lpauction.formulations.design import optimal_mechanism as formulation
+
+    began = time.perf_counter()
+    bayesian = check_choice("The incentives", request.incentives, INCENTIVES) == "bayesian"
+    _check(space, request, formulation.size(space, bayesian))
+    # With one value a type, thresholds are optimal anyway; a lone bidder picks from a menu.
+    plain = all(types.is_grid and len(types.levels) == 1 for types in space.bidders)
+    between = between and not plain and len(space.bidders) > 1
+    with track("Solving for the optimal mechanism", None):
+        model = formulation.optimal_mechanism(
+            space,
+            revenue_share=request.revenue_share,
+            bayesian=bayesian,
+            randomised=request.randomised,
+            between=between,
+        )
+        report, priced = _solve(model, request)
+    chances = np.zeros((space.profiles, len(space.bidders), space.slots))
+    chances[tuple(np.array(list(model.x)).T)] = report.values("x").to_numpy()
+    table = tabulate(space, chances, request.incentives, between or plain)
+    names = ["participation", "truthful", *["threshold"] * between]
+    names = [name for name in names if len(model.component(name))]
+    proof = Proof(
+        solver=request.solver,
+        status=str(report.status),
+        incumbent=_objective(table, request.revenue_share),
+        # The LP's figure is refined, where CBC gives a MIP's to eight digits.
+        bound=priced.objective if report.status == "optimal" else report.bound,
+        seconds=time.perf_counter() - began,
+        scope=_scope(space, request, between),
+    )
+    return Fit(
+        mechanism=TableMechanism({None: table}),
+        proof=proof,
+        model=model,
+        tables={"binding": binding(space, priced, names, model.unit.value)},
+        notes=tuple(_notes(table, request)),
+    )
+
+
+def _check(space: TypeSpace, request: Request, size: int) -> None:
+    check_choice("The solver", request.solver, SOLVERS)
+    if not isinstance(request.randomised, bool | np.bool_):
+        raise InputError(f"randomised is {request.randomised!r}. Give True or False.")
+    if size > LARGEST_SIZE:
+        raise InputError(
+            f"The type space is too large: {len(space.bidders):,} bidders make "
+            f"{_count(space.profiles)} profiles of types, and a model of {_count(size)} variables "
+            f"and constraints, where the limit is {LARGEST_SIZE:,}. Use fewer types, bins or "
+            "bidders, or the family myerson or affine."
+        )
+    if not any(types.worth.any() for types in space.bidders):
+        raise InputError(
+            "No type has a value for a slot with clicks, so there is nothing to sell. "
+            "Check the values and the click rates, or use more bins."
+        )
+
+
+def _count(number: int) -> str:
+    return f"{number:,}" if number < 10**15 else f"about 1e{math.log10(number):.0f}"
+
+
+def _solve(model: pyo.ConcreteModel, request: Request) -> tuple[SolveReport, SolveReport]:
+    """Return the solve, and the one whose duals to show: for a MIP, that with its integers fixed."""
+    for variable in (*model.x.values(), *model.pay.values()):
+        variable.value = 0  # Selling nothing is truthful, so the MIP always has an incumbent.
+    report = priced = solve(
+        model, request.solver, time_limit=request.time_limit, gap=request.gap, warm_start=True
+    )
+    if not request.randomised and report.objective is not None:
+        for index, chance in report.values("x").items():
+            model.x[index].fix(round(chance))
+        priced = solve(model, request.solver)
+        model.x.unfix()
+    if priced.status != "optimal":
+        raise SolverError(
+            f"The {request.solver} solve for the optimal mechanism ended as {priced.status}, with "
+            "no mechanism to give. Allow more time, or use fewer types or bins."
+        )
+    return report, priced
+
+
+def _objective(table: OutcomeTable, share: float) -> float:
+    """Return what the table itself earns, whatever the solver said."""
+    space = table.space
+    welfare = sum(
+        (table.chances[:, i] * types.worth[space.own(i)]).sum(axis=1)
+        for i, types in enumerate(space.bidders)
+    )
+    revenue = (table.payments - table.side_payments).sum(axis=1)
+    return float(space.probability @ (share * revenue + (1 - share) * welfare))
+
+
+def _scope(space: TypeSpace, request: Request, between: bool) -> str:
+    kind = "randomised" if request.randomised else "deterministic"
+    incentives = "Bayesian" if request.incentives == "bayesian" else "dominant-strategy"
+    return (
+        f"{kind} mechanisms with {incentives} incentives on these {space.profiles:,} profiles of "
+        f"independent types{' and on the values between them' * between}"
+    )
+
+
+def _origin(binning: Binning) -> str:
+    types = "The types are the log's distinct bids."
+    if not binning.exact:
+        types = f"Bids were rounded down into at most {binning.bins} bins for each bidder."
+    return (
+        f"{types} The model takes bidders, and their absences, as independent, so its objective "
+        "can differ from what the log earns."
+    )
+
+
+def _notes(table: OutcomeTable, request: Request) -> Iterator[str]:
+    if table.incentives == "bayesian":
+        yield (
+            "The truth is best only on average over truthful rivals, so audit, which knows the "
+            "rivals' bids, may rightly find lies."
+        )
+    if table.domain == "types":
+        yield (
+            "The incentives hold for the types alone. Any other bid is rounded down to a type, and "
+            "a bidder with such a value may gain by a lie; audit takes each value as its type."
+        )
+    if (table.chances % 1).any():
+        yield (
+            "Some outcomes are lotteries, and a bidder pays for its chances whether or not it wins."
+        )
+    if not request.randomised:
+        yield "The duals are those of the LP that is left when the MIP's allocation is fixed."
+    if request.revenue_share == 0:
+        yield "Revenue has no weight, so the payments are the greatest that keep it truthful."

@@ -1,0 +1,108 @@
+"""The family "posted-prices": one price per click for each slot, for one bidder at a time."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lpauction.core.arrays import Floats
+from lpauction.core.errors import SolverError
+from lpauction.designs.family import Fit, Request
+from lpauction.designs.mip import checked_proof, earned, solve_by
+from lpauction.designs.posted_prices.search import SHADE, Buyers, search
+from lpauction.market.auctions import Auctions
+from lpauction.mechanisms.posted_prices import PostedPrices, check_lone_bidders
+from lpauction.solvers.solve import SolveReport, solve
+
+if TYPE_CHECKING:
+    import pyomo.environ as pyo
+
+LARGEST_SIZE = 300
+"""The most pairs of a distinct type and a slot that it values for which the MIP is tried."""
+
+_SHADES = (0.0, SHADE, 10 * SHADE, 100 * SHADE)
+_SCOPE = "all posted prices on this sample"
+
+
+def fit_search(auctions: Auctions, request: Request, rng: np.random.Generator) -> Fit:
+    """Tune the prices by line searches."""
+    return _searched(auctions, request, rng, request.time_limit)[2]
+
+
+def fit_mip(auctions: Auctions, request: Request, rng: np.random.Generator) -> Fit:
+    """Tune the prices by a MIP that starts from the search's, which stand if it cannot be used."""
+    deadline = time.perf_counter() + request.time_limit
+    buyers, start, searched = _searched(auctions, request, rng, request.time_limit / 2)
+    if (size := np.count_nonzero(buyers.bids)) > LARGEST_SIZE:
+        cause = (
+            f"The sample has {size:,} pairs of a distinct type and a slot, and the MIP takes "
+            f"{LARGEST_SIZE}."
+        )
+    else:
+        try:
+            return best_prices(auctions, buyers, start, request, deadline)
+        except SolverError as error:  # The search's prices are sound whatever a solver does.
+            cause = f"The MIP was set aside: {error}"
+    note = f"{cause} These prices are the search's, with no proof that they are the best."
+    return replace(searched, notes=(*searched.notes, note))
+
+
+def _searched(
+    auctions: Auctions, request: Request, rng: np.random.Generator, seconds: float
+) -> tuple[Buyers, Floats, Fit]:
+    check_lone_bidders(auctions)
+    deadline = time.perf_counter() + seconds
+    buyers = Buyers.of(auctions, request.revenue_share)
+    prices = search(buyers, rng, deadline)
+    notes = ("The time limit cut the search short.",) * (time.perf_counter() >= deadline)
+    return buyers, prices, Fit(mechanism=_posted(auctions, buyers, [prices])[0], notes=notes)
+
+
+def best_prices(
+    auctions: Auctions, buyers: Buyers, start: Floats, request: Request, deadline: float
+) -> Fit:
+    """Solve the MIP from the prices ``start``, which stay unless they are beaten."""
+    from lpauction.formulations.design.posted_prices import (
+        posted_prices,  # Pyomo is slow to import.
+    )
+
+    model = posted_prices(buyers.bids, buyers.clicks, buyers.chances, buyers.revenue_share)
+    choices = buyers.choices(start)
+    for (buyer, slot), buys in model.buy.items():
+        buys.value = int(choices[buyer - 1] == slot)
+    report = solve_by(deadline, model, request)
+    candidates = [start]
+    if report.objective is not None and len(model.buy):
+        candidates.append(buyers.top * np.clip(_exact_prices(model, report), 0.0, 1.0))
+    mechanism, incumbent = _posted(auctions, buyers, candidates)
+    proof = checked_proof(report, incumbent, auctions, _SCOPE)
+    return Fit(mechanism=mechanism, proof=proof, model=model)
+
+
+def _exact_prices(model: pyo.ConcreteModel, report: SolveReport) -> Floats:
+    """Solve again with the choices fixed. A MIP's prices are too rough to leave a tie a tie."""
+    fixed = model.clone()
+    for pair, buys in report.values("buy").items():
+        fixed.buy[pair].fix(buys)
+    exact = solve(fixed, report.solver)
+    return np.array((report if exact.objective is None else exact).values("price"), np.float64)
+
+
+def _posted(
+    auctions: Auctions, buyers: Buyers, candidates: list[Floats]
+) -> tuple[PostedPrices, float]:
+    """Return the menu that earns most when it is run, and what it earns.
+
+    A slot that nobody takes is withheld. The tie rule gives an indifferent bidder the most clicks,
+    which need not be the dearest slot, so each menu is also tried at slight discounts.
+    """
+    menus = []
+    for prices in candidates:
+        sold = np.isin(np.arange(1, len(prices) + 1), buyers.choices(prices))
+        offered = np.where(sold, prices, np.inf)
+        menus += [PostedPrices(tuple((offered * (1 - shade)).tolist())) for shade in _SHADES]
+    totals = [earned(menu, auctions, buyers.revenue_share) for menu in menus]
+    return menus[np.argmax(totals)], max(totals)

@@ -1,0 +1,1 @@
+"""The families "rank" and "rank-reserve"."""

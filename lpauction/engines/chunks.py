@@ -1,0 +1,107 @@
+"""Choosing an engine, and feeding it a log a chunk at a time."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+import numpy as np
+
+from lpauction.core.arrays import Floats, frozen
+from lpauction.core.errors import check_choice
+from lpauction.core.progress import track
+from lpauction.engines.base import Asked, Engine
+from lpauction.engines.fast import FastEngine
+from lpauction.engines.processes import in_processes
+from lpauction.kernels.compiling import cores, on_all_cores
+from lpauction.market.auctions import Auctions
+from lpauction.market.outcome import Outcome
+from lpauction.mechanisms.base import ENGINES
+
+_Log = TypeVar("_Log", Auctions, Outcome)
+_Result = TypeVar("_Result")
+
+# A fast chunk stays in cache from one kernel to the next. A chunk of models is one stacked solve.
+_FAST_ROWS = 49_152
+_MODEL_ROWS = 600
+_MENU_ENTRIES = 1 << 19  # Side payments take a menu for each row and each last slot.
+
+
+def engine_named(name: str) -> Engine:
+    """Return the engine "fast", "highs" or "cbc"."""
+    if check_choice("The engine", name, ENGINES) == "fast":
+        return FastEngine()
+    from lpauction.engines.lp.engine import ModelEngine  # Pyomo is slow to import.
+
+    return ModelEngine(name)
+
+
+def in_chunks(
+    work: Callable[[_Log], _Result],
+    log: _Log,
+    engine: Engine,
+    description: str,
+    asked: Asked = Asked.WINNERS,
+    parallel: bool = True,
+) -> list[_Result]:
+    """Apply ``work`` to auctions, or their outcome, in chunks that suit ``engine``.
+
+    Kernels run in threads, and much work for a solver in processes, for which ``work`` must pickle.
+    ``parallel`` is false where it calls a user's function, which need allow neither.
+    """
+    runs = _runs(log.auctions if isinstance(log, Outcome) else log, engine, asked)
+    chunks = [log.take(run) for run in runs]
+    if not parallel:
+        return _tracked(map(work, chunks), description, len(runs))
+    spread = on_all_cores if isinstance(engine, FastEngine) else in_processes
+    return _tracked(spread(work, chunks), description, len(runs))
+
+
+def outcome_in_chunks(
+    work: Callable[[Auctions], Outcome],
+    auctions: Auctions,
+    engine: Engine,
+    asked: Asked,
+    parallel: bool,
+) -> Outcome:
+    """As ``in_chunks``, joining the outcomes."""
+    if not (parallel and isinstance(engine, FastEngine)):
+        return Outcome.joined(
+            auctions, in_chunks(work, auctions, engine, "Pricing", asked, parallel)
+        )
+    # Joining and summing afterwards, on one core, would take a fifth of the time.
+    slot, payment = np.empty(auctions.rows, np.int32), np.empty(auctions.rows)
+    revenue = np.empty(len(auctions))
+
+    def fill(run: slice) -> Floats | None:
+        part, rows = work(auctions.take(run)), auctions.rows_of(run)
+        slot[rows], payment[rows], revenue[run] = part.slot_index, part.payment, part.revenue
+        return part.side_payment
+
+    runs = _runs(auctions, engine, asked)
+    sides = [
+        side
+        for side in _tracked(on_all_cores(fill, runs), "Pricing", len(runs))
+        if side is not None
+    ]
+    outcome = Outcome(auctions, slot, payment, np.concatenate(sides) if sides else None)
+    vars(outcome)["revenue"] = frozen(revenue)
+    return outcome
+
+
+def _runs(auctions: Auctions, engine: Engine, asked: Asked) -> list[slice]:
+    most = _FAST_ROWS if isinstance(engine, FastEngine) else _MODEL_ROWS
+    if asked == Asked.EVERYONE:
+        most = min(most, _MENU_ENTRIES // auctions.slots**2 + 1)
+    # Unless there is very little to do, every core gets an equal share.
+    share = cores() if auctions.rows > most // 8 and isinstance(engine, FastEngine) else 1
+    count = math.ceil(auctions.rows / most / share) * share
+    return auctions.runs(math.ceil(auctions.rows / max(count, 1)) or 1)
+
+
+def _tracked(results: Iterable[_Result], description: str, total: int) -> list[_Result]:
+    done = []
+    with track(description, total) as advance:
+        for result in results:
+            done.append(result)
+            advance(1)
+    return done

@@ -1,0 +1,158 @@
+"""Constraints on the allocation: declared limits on groups, and users' Python functions.
+
+A constraint never sees a bid. The set of feasible allocations is then the same whatever anyone
+bids, which is what keeps the rule monotone and its threshold payments truthful.
+"""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lpauction.core.arrays import Labels
+from lpauction.core.errors import InputError, InputWarning, suggestion
+from lpauction.engines.user_code import CodeError, users_code
+from lpauction.market.auctions import Auctions
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pyomo.environ as pyo
+
+
+@dataclass(frozen=True)
+class Limit:
+    """One ``[[limits]]`` table. With no ``value`` it holds for each value of the column."""
+
+    name: str = field(compare=False)
+    group: str
+    value: tuple[str, ...] | None = None
+    at_most: int | None = None
+    at_least: int | None = None
+    apart: bool | None = None
+    keep_slots: tuple[int, ...] | None = None
+
+    def __str__(self) -> str:
+        keys = ", ".join(f"{key} = {value}" for key, value in self.to_dict().items())
+        return f"{self.name} ({keys})"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the keys that declare this limit."""
+        given = {entry.name: getattr(self, entry.name) for entry in fields(self)[1:]}
+        listed = {key: list(value) for key, value in given.items() if isinstance(value, tuple)}
+        return {key: value for key, value in (given | listed).items() if value is not None}
+
+    def check(self, auctions: Auctions) -> None:
+        """Refuse a log that lacks this limit's column or slots, and warn of a misspelt value."""
+        labels = set(self.column(auctions, slice(None if self.value else 0)).tolist())
+        for value in self.value or ():
+            if value not in labels and (hint := suggestion(value, labels)):
+                warnings.warn(f'{self}: no bid has "{value}".{hint}', InputWarning, stacklevel=4)
+        if max(self.keep_slots or [0]) > auctions.slots:
+            raise InputError(f"{self} keeps a slot past the last, {auctions.slots}. Remove it.")
+
+    def column(self, auctions: Auctions, rows: slice) -> Labels:
+        """Return the group of each of ``rows``; an empty label is no group."""
+        known = {name.casefold(): name for name in auctions.attributes}
+        if self.group.casefold() in known:
+            return auctions.attributes[known[self.group.casefold()]][rows]
+        if self.group == "bidder" and auctions.bidder is not None:
+            return auctions.bidder_names(rows)
+        raise InputError(
+            f'{self} needs a "{self.group}" column in the bid log, which has none.'
+            f"{suggestion(self.group, known.values()) or ' Add it, or name another.'}"
+        )
+
+    def rows(self, model: pyo.ConcreteModel, auctions: Auctions, auction: int) -> list[object]:
+        """Return this limit's constraints for one auction's model."""
+        from lpauction.formulations.auction import group_limits as limits
+
+        groups: dict[str, list[str]] = {"": []} if self.value else {}
+        column = self.column(auctions, auctions.span(auction))
+        for bidder, label in zip(model.BIDDERS, column, strict=True):
+            if label in self.value if self.value else label:
+                groups.setdefault("" if self.value else label, []).append(bidder)
+        rows: list[object] = []
+        for members in groups.values():
+            if self.at_most is not None or self.at_least is not None:
+                rows += limits.winners_between(model, members, self.at_least, self.at_most)
+            if self.apart:
+                rows += limits.apart(model, members)
+            if self.keep_slots:
+                rows += limits.kept(model, members, self.keep_slots)
+        return rows
+
+
+@dataclass(frozen=True)
+class Restriction:
+    """A user's ``function(model, bidders)``, which returns constraints or adds them itself."""
+
+    function: Callable[[pyo.ConcreteModel, pd.DataFrame], Any]
+
+    @property
+    def name(self) -> str:
+        return getattr(self.function, "__name__", "constraint")
+
+    def __str__(self) -> str:
+        return self.name
+
+    def check(self, auctions: Auctions) -> None:
+        """A function's needs cannot be known before it runs."""
+
+    def rows(self, model: pyo.ConcreteModel, auctions: Auctions, auction: int) -> list[object]:
+        """Run the function on one auction's model."""
+        with users_code(self.name, lambda: f", auction {auctions.label(auction)}"):
+            made = self.function(model, _bidders(auctions, auction))
+            several = isinstance(made, Iterable) and not isinstance(made, tuple)
+            rows = [] if made is None else list(made) if several else [made]
+        # A sum over no bidders is a bare 0, which Python compares at once.
+        never = 0 * next(iter(model.x.values())) >= 1
+        settled = (bool, np.bool_)
+        return [
+            never if isinstance(row, settled) else row
+            for row in rows
+            if not (isinstance(row, settled) and row)
+        ]
+
+
+Constraint = Limit | Restriction
+
+
+def _bidders(auctions: Auctions, auction: int) -> pd.DataFrame:
+    """Return what a constraint may know of the bidders: everything but what they report."""
+    import pandas as pd
+
+    span = auctions.span(auction)
+    columns: dict[str, Any] = {name: column[span] for name, column in auctions.attributes.items()}
+    columns["quality"] = 1.0 if auctions.quality is None else auctions.quality[span]
+    if auctions.keyword is not None:
+        columns["keyword"] = auctions.keyword_labels[auctions.keyword[auction]]
+    columns |= dict(enumerate(auctions.clicks(span).T, start=1))  # type: ignore[arg-type]
+    return pd.DataFrame(columns, index=pd.Index(auctions.bidder_names(span), name="bidder"))
+
+
+def constrain(
+    model: pyo.ConcreteModel, constraints: Sequence[Constraint], auctions: Auctions, auction: int
+) -> pyo.ConcreteModel:
+    """Add ``constraints`` to one auction's assignment model, each as a list named after it."""
+    import pyomo.environ as pyo
+
+    for constraint in constraints:
+        rows = constraint.rows(model, auctions, auction)
+        name = re.sub(r"\W+", "_", constraint.name).strip("_")
+        while hasattr(model, name):
+            name += "_"
+        model.add_component(name, listed := pyo.ConstraintList())
+        try:
+            for row in rows:
+                listed.add(row)
+        except (ValueError, TypeError, AttributeError):
+            raise CodeError(
+                f"The constraint {constraint} gave {row!r}. Give comparisons with <=, >= or ==, "
+                'such as model.x["acme", 1] == 0.'
+            ) from None
+    return model

@@ -1,0 +1,1 @@
+"""Click rates, from a log of impressions."""

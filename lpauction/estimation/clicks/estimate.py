@@ -1,0 +1,116 @@
+"""Click rates from a log of impressions."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lpauction.core.display import card, lines, table
+from lpauction.core.errors import InputWarning, check_choice
+from lpauction.estimation.clicks.click_cautions import cautions
+from lpauction.estimation.clicks.fit import Fit, fit_rates
+from lpauction.files.impressions import Counts, read_counts
+from lpauction.files.tables.options import ReadOptions
+from lpauction.files.tables.source import Source
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ClickRates:
+    """Estimated click rates. ``read_auctions`` takes ``to_frame()`` as its ``ctr``.
+
+    Attributes:
+        model: "separable" or "shrunk".
+        monotone: whether the rates were kept from rising with the slot.
+        warnings: what is weak in the data or the fit.
+    """
+
+    model: str
+    monotone: bool
+    warnings: tuple[str, ...]
+    _frame: pd.DataFrame
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row a rate: keyword, bidder, slot, ctr, low, high, clicks, impressions.
+
+        The first two are there if the log has them. ``low`` and ``high`` bound a 95% interval.
+        """
+        return self._frame.copy()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the settings, the totals, the warnings and every rate as plain values."""
+        return {
+            "model": self.model,
+            "monotone": self.monotone,
+            "clicks": int(self._frame["clicks"].sum()),
+            "impressions": int(self._frame["impressions"].sum()),
+            "warnings": list(self.warnings),
+            "rates": self._frame.to_dict("records"),
+        }
+
+    def _repr_html_(self) -> str:
+        return card(self, table(self._frame), lines(self.warnings))
+
+    def __repr__(self) -> str:
+        frame = self._frame
+        return (
+            f"ClickRates({self.model}, rates={len(frame):,}, slots={frame['slot'].max()}, "
+            f"clicks={frame['clicks'].sum():,}, warnings={len(self.warnings)})"
+        )
+
+
+def estimate_clicks(
+    source: Source,
+    *,
+    model: str = "separable",
+    monotone: bool = True,
+    first_slot: int = 1,
+    columns: Mapping[str, str] | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    delimiter: str | None = None,
+) -> ClickRates:
+    """Estimate each bidder's click rate in each slot, with a 95% interval.
+
+    Args:
+        source: a table with ``slot`` (or ``position``) and ``clicks`` (or ``click``), and perhaps
+            ``bidder`` and ``keyword``. Without an ``impressions`` column each row is one impression.
+        model: "separable" fits bidder × slot. "shrunk" lets each rate depart from that fit, as far
+            as the data bears out.
+        monotone: pool slots where rates would rise, which the rank rules refuse.
+        first_slot: the log's number for the top slot, 0 or 1. The result counts from 1.
+        columns: the names that the table uses instead, as in ``{"bidder": "item_id"}``.
+        decimal, encoding, sheet, delimiter: as for ``read_auctions``.
+
+    Warns:
+        InputWarning: where data is thin, slots were not randomised, rates rise with the slot, or
+            a separable fit does not hold.
+    """
+    separable = check_choice("The model", model, ("separable", "shrunk")) == "separable"
+    options = ReadOptions(decimal=decimal, encoding=encoding, sheet=sheet, delimiter=delimiter)
+    counts = read_counts(source, columns, first_slot, options)
+    fit = fit_rates(counts, separable=separable)
+    messages = tuple(cautions(counts, fit, separable=separable, monotone=monotone))
+    for message in messages:
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return ClickRates(model, bool(monotone), messages, _long(counts, fit, monotone))
+
+
+def _long(counts: Counts, fit: Fit, monotone: bool) -> pd.DataFrame:
+    row, slot = np.nonzero(counts.offered)
+    rates = (fit.falling if monotone else fit.rates)[row, slot]
+    return pd.DataFrame(
+        {
+            **{role: labels[row] for role, labels in counts.labels.items()},
+            "slot": slot + 1,
+            "ctr": rates,
+            # Pooling only widens an interval, so that it holds even if the true rates do rise.
+            "low": np.minimum(fit.low[row, slot], rates),
+            "high": np.maximum(fit.high[row, slot], rates),
+            "clicks": counts.clicks[row, slot].astype(np.int64),
+            "impressions": counts.impressions[row, slot].astype(np.int64),
+        }
+    )

@@ -1,0 +1,1 @@
+"""Bounds on values, from bids made under GSP."""

@@ -1,0 +1,169 @@
+"""The bounds on values that ``infer_values`` finds, and the bid log that they make."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lpauction.core.arrays import NO_SLOT, Bools, Floats, Ints
+from lpauction.core.display import MOST_ROWS, card, table
+from lpauction.core.errors import check_choice
+from lpauction.files.bids import ROLES
+from lpauction.market.auctions import Auctions
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ENDS = ("low", "high")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ValueBounds:
+    """The values per click under which each bid is part of an envy-free equilibrium. Read-only.
+
+    Use ``to_frame`` for labelled rows. The arrays follow the rows of ``log``. In an auction that
+    no perturbation mends, ``low``, ``high`` and ``perturbation`` are NaN.
+
+    Attributes:
+        log: the bids as they were made.
+        mechanism: the name of the rule that they were made under.
+        slot_index: (rows,) the slot that each bid won, counted from 0, or ``NO_SLOT``.
+        low: (rows,) the least value that fits, which is 0 for a bidder without clicks.
+        high: (rows,) the greatest; +inf if no slot would give the bidder more clicks.
+        perturbation: (rows,) what was added to the bid so that some values fit its auction.
+    """
+
+    log: Auctions
+    mechanism: str
+    slot_index: Ints
+    low: Floats
+    high: Floats
+    perturbation: Floats
+
+    def __repr__(self) -> str:
+        return (
+            f"<ValueBounds: {self.log.rows:,} bids under {self.mechanism}; "
+            f"{self.consistent.sum():,} of {len(self.log):,} auctions fit as logged>"
+        )
+
+    def _repr_html_(self) -> str:
+        rows = self.log.input_order()[:MOST_ROWS]
+        frame = self.log.labels_frame(rows).assign(
+            logged_bid=self.log.bids[rows],
+            low=self.low[rows],
+            high=self.high[rows],
+            perturbation=self.perturbation[rows],
+        )
+        return card(self, table(frame, self.log.rows))
+
+    @property
+    def consistent(self) -> Bools:
+        """(auctions,) whether some values fit the bids as they were logged."""
+        return np.logical_and.reduceat(self.perturbation == 0, self.log.offsets[:-1])
+
+    def auctions(self, end: str) -> Auctions:
+        """Return the log with each bid replaced by the "low" or "high" end of its value.
+
+        For an upper bound that does not exist, the greater of the lower bound and the logged bid
+        stands in. In an auction that no perturbation mends, the logged bid stands in for both.
+        """
+        return replace(self.log, bids=self._end(end))
+
+    def _end(self, end: str) -> Floats:
+        low = np.where(np.isnan(self.low), self.log.bids, self.low)
+        if check_choice("The end", end, ENDS) == "low":
+            return low
+        return np.where(np.isfinite(self.high), self.high, np.maximum(low, self.log.bids))
+
+    def to_frame(self, end: str = "low") -> pd.DataFrame:
+        """Return a bid log, in input order, whose ``bid`` is the "low" or "high" end.
+
+        Beside the log's own columns stand logged_bid, value_low, value_high, perturbation and
+        bounds, which says which of the two are bounds and not stand-ins: "both", "low" or "none".
+        """
+        log, rows = self.log, self.log.input_order()
+        frame = log.labels_frame(rows).drop(columns=["bidder"] * (log.bidder is None))
+        kind = np.isfinite(self.low).astype(int) + np.isfinite(self.high)
+        keywords = np.array(log.keyword_labels, dtype=object)
+        columns = {
+            "keyword": None if log.keyword is None else keywords[log.keyword[log.auction]],
+            "bid": self._end(end),
+            "logged_bid": log.bids,
+            "value_low": self._end("low"),
+            "value_high": self._end("high"),
+            "bounds": np.array(["none", "low", "both"], dtype=object)[kind],
+            "perturbation": self.perturbation,
+            "quality": log.quality,
+            "max_slot": log.max_slot,
+        }
+        taken = {*ROLES, *columns}
+        for name, column in log.attributes.items():
+            while (key := "_".join(name.casefold().replace("-", " ").split())) in taken:
+                name = f"input_{name}"
+            taken.add(key)
+            columns[name] = column
+        for name, column in columns.items():
+            if column is not None:
+                frame[name] = column[rows]
+        return frame
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader must know before trusting the bounds."""
+        notes = [
+            "The bounds hold if each auction's bids are an envy-free equilibrium at these click "
+            "rates. A bidder without clicks has the lower bound 0."
+        ]
+        if unbounded := int(np.isinf(self.high).sum()):
+            notes.append(
+                f"No upper bound exists for {unbounded:,} of the bids, because no slot would give "
+                "them more clicks. At the high end the greater of the lower bound and the logged "
+                "bid stands in, and the value may be higher."
+            )
+        if hopeless := int(np.isnan(self.low[self.log.offsets[:-1]]).sum()):
+            notes.append(
+                f"In {hopeless:,} of the auctions no perturbation that keeps the ranking was found, "
+                "so there are no bounds. The logged bids stand in at both ends."
+            )
+        return tuple(notes)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return a summary as plain values, fit for JSON."""
+        log, consistent = self.log, self.consistent
+        change = np.add.reduceat(np.abs(self.perturbation), log.offsets[:-1])
+        perturbed = change > 0
+        shares = change[perturbed] / np.add.reduceat(log.bids, log.offsets[:-1])[perturbed]
+        return {
+            "mechanism": self.mechanism,
+            "auctions": len(log),
+            "bids": log.rows,
+            "consistent": int(consistent.sum()),
+            "perturbed": int(perturbed.sum()),
+            "unexplained": int(np.isnan(change).sum()),
+            "no_upper_bound": int(np.isinf(self.high).sum()),
+            "perturbation": {
+                "bids": int((np.abs(self.perturbation) > 0).sum()),
+                "total": float(change[perturbed].sum()),
+                "median_share": float(np.median(shares)) if shares.size else None,
+                "largest_share": float(shares.max()) if shares.size else None,
+            },
+            "slots": [
+                self._slot_summary(slot, rows)
+                for slot in (*range(log.slots), NO_SLOT)
+                if (rows := (self.slot_index == slot) & ~np.isnan(self.low)).any()
+            ],
+            "notes": list(self.notes),
+        }
+
+    def _slot_summary(self, slot: int, rows: Bools) -> dict[str, Any]:
+        high = self.high[rows & np.isfinite(self.high)]
+        return {
+            "slot": None if slot == NO_SLOT else slot + 1,
+            "bids": int(rows.sum()),
+            "mean_bid": float(self.log.bids[rows].mean()),
+            "mean_low": float(self.low[rows].mean()),
+            "mean_high": float(high.mean()) if high.size else None,
+            "no_upper_bound": int(rows.sum()) - high.size,
+        }

@@ -1,0 +1,1 @@
+"""What does a mechanism earn on a log, and how sure is that?"""

@@ -1,0 +1,167 @@
+"""Several mechanisms run on the same auctions, side by side."""
+
+from __future__ import annotations
+
+import os
+from collections import defaultdict
+from collections.abc import Container, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lpauction.bidders.envy_free import AtEquilibrium
+from lpauction.bidders.next_price import is_next_price_rank
+from lpauction.core.arrays import TIE, Floats, Seed
+from lpauction.core.errors import InputError
+from lpauction.core.progress import track
+from lpauction.designs.rank.line_search import clicks_differ
+from lpauction.evaluation.comparison import MEASURES, Comparison, Performance
+from lpauction.evaluation.intervals import Gain, PairedSums
+from lpauction.evaluation.objective import blended
+from lpauction.files.mechanisms import MechanismSource, load_mechanism
+from lpauction.market.auctions import Auctions
+from lpauction.market.outcome import Outcome
+from lpauction.mechanisms.base import Mechanism, check_auctions
+
+_CHUNK_ROWS = 1 << 19
+
+
+def compare(
+    auctions: Auctions,
+    mechanisms: Sequence[MechanismSource] | Mapping[str, MechanismSource] | None = None,
+    *,
+    equilibrium: bool = False,
+    rng: Seed = None,
+) -> Comparison:
+    """Run mechanisms on the same auctions, and measure each against the first.
+
+    Args:
+        auctions: the log, whose bids are treated as values.
+        mechanisms: whatever ``load_mechanism`` takes, in a list or by the names to show. The
+            default is the built-in rules that apply to the log, with "vcg" first.
+        equilibrium: also show each next-price rank rule at its lowest envy-free equilibrium.
+        rng: seeds any mechanism that draws lots.
+    """
+    check_auctions(auctions)
+    named = by_name(built_in([traits(auctions)]) if mechanisms is None else mechanisms)
+    named = with_equilibria(named) if equilibrium else named
+    return Tally.of(auctions, named, rng=rng).comparison(named)
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """Paired sums for each mechanism and measure. Those of separate auctions add with ``+``."""
+
+    sums: Mapping[tuple[str, str], PairedSums]
+    no_equilibrium: Mapping[str, int]
+
+    @classmethod
+    def of(
+        cls,
+        auctions: Auctions,
+        named: Mapping[str, Mechanism],
+        revenue_share: float = 1.0,
+        rng: Seed = None,
+    ) -> Tally:
+        """Run the mechanisms. Besides ``MEASURES``, "objective" is the blend with this share."""
+        sums: dict[tuple[str, str], PairedSums] = defaultdict(PairedSums)
+        missing: dict[str, int] = defaultdict(int)
+        with track("Comparing", auctions.rows * len(named)) as advance:
+            for chunk in auctions.chunks(_CHUNK_ROWS):
+                baseline = None
+                for name, mechanism in named.items():
+                    if isinstance(mechanism, AtEquilibrium):
+                        outcome, found = mechanism.play(chunk)
+                        missing[name] += int((~found).sum())
+                    else:
+                        outcome = mechanism.run(chunk, rng=rng)
+                    amounts = _amounts(outcome, revenue_share)
+                    baseline = baseline or amounts
+                    for measure, amount in amounts.items():
+                        sums[name, measure] += PairedSums.of(amount, baseline[measure])
+                    advance(chunk.rows)
+        return cls(dict(sums), dict(missing))
+
+    def __add__(self, other: Tally) -> Tally:
+        return Tally(
+            {key: part + other.sums[key] for key, part in self.sums.items()},
+            {name: part + other.no_equilibrium[name] for name, part in self.no_equilibrium.items()},
+        )
+
+    def gain(self, name: str, measure: str) -> Gain:
+        """Return one mechanism's measure against the baseline's."""
+        return self.sums[name, measure].gain()
+
+    def comparison(self, named: Mapping[str, Mechanism]) -> Comparison:
+        """Return every mechanism's revenue, welfare and surplus against the baseline's."""
+        performances = (
+            Performance(
+                name,
+                rule.truthful,
+                **{measure: self.gain(name, measure) for measure in MEASURES},
+                no_equilibrium=self.no_equilibrium.get(name),
+            )
+            for name, rule in named.items()
+        )
+        return Comparison(next(iter(self.sums.values())).count, tuple(performances), named)
+
+
+def _amounts(outcome: Outcome, revenue_share: float) -> dict[str, Floats]:
+    revenue, welfare = outcome.revenue, outcome.welfare
+    # Under first-price payments the surplus is rounding error, which must not become a divisor.
+    surplus = np.where(np.abs(outcome.surplus) <= TIE * welfare, 0.0, outcome.surplus)
+    objective = blended(outcome, revenue_share)
+    return {"revenue": revenue, "welfare": welfare, "surplus": surplus, "objective": objective}
+
+
+def traits(auctions: Auctions) -> tuple[bool, bool]:
+    """Return whether the rank rules apply to these auctions, and whether clicks change a ranking."""
+    ranked = not (auctions.by_slot or auctions.rates.rises[auctions.rate_row].any())
+    return ranked, ranked and clicks_differ(auctions)
+
+
+def built_in(parts: Sequence[tuple[bool, bool]]) -> list[str]:
+    """Name the built-in rules that apply to a log whose parts have these ``traits``."""
+    if not all(ranked for ranked, _ in parts):
+        return ["vcg"]
+    return ["vcg", "gsp", "rank", *["rank-ctr"] * any(differ for _, differ in parts)]
+
+
+def by_name(
+    mechanisms: Sequence[MechanismSource] | Mapping[str, MechanismSource],
+) -> dict[str, Mechanism]:
+    """Load the mechanisms, and give each a name of its own."""
+    if isinstance(mechanisms, str | os.PathLike | Mechanism) or len(mechanisms) == 0:
+        raise InputError(
+            f'mechanisms is {mechanisms!r}. Give a list of one or more, such as ["vcg", "gsp"].'
+        )
+    if isinstance(mechanisms, Mapping):
+        return {str(name): load_mechanism(source) for name, source in mechanisms.items()}
+    named: dict[str, Mechanism] = {}
+    for mechanism in map(load_mechanism, mechanisms):
+        named[_unused(mechanism.name, named)] = mechanism
+    return named
+
+
+def with_equilibria(named: Mapping[str, Mechanism]) -> dict[str, Mechanism]:
+    """Follow each next-price rank rule with the same rule at equilibrium."""
+    extended: dict[str, Mechanism] = {}
+    for name, mechanism in named.items():
+        extended[name] = mechanism
+        if is_next_price_rank(mechanism):
+            label = _unused(f"{name} at equilibrium", {*named, *extended})
+            extended[label] = AtEquilibrium(mechanism, label)
+    if len(extended) == len(named):
+        raise InputError(
+            f"There is no next-price rank rule among {', '.join(named)} to show at equilibrium. "
+            "Add one, such as --mechanism gsp, or drop --equilibrium."
+        )
+    return extended
+
+
+def _unused(wanted: str, taken: Container[str]) -> str:
+    name, copies = wanted, 1
+    while name in taken:
+        copies += 1
+        name = f"{wanted} ({copies})"
+    return name

@@ -1,0 +1,58 @@
+"""Parquet to cells. Numbers stay numbers, and all else becomes text."""
+
+from collections.abc import Iterator
+from typing import BinaryIO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lpauction.core.errors import InputError
+from lpauction.core.size_limits import check_packing
+from lpauction.files.tables.cells import spelled, trimmed
+from lpauction.files.tables.table import Block
+
+_BLOCK_ROWS = 1 << 18
+_BUFFER_BYTES = 1 << 20
+
+
+def blocks(file: BinaryIO, name: str) -> Iterator[Block]:
+    """Read a Parquet file, some rows at a time."""
+    import pyarrow.parquet
+
+    try:
+        reader = pyarrow.parquet.ParquetFile(file, buffer_size=_BUFFER_BYTES, pre_buffer=False)
+        # pandas stores an index that has no name under one of these.
+        header = [
+            "" if column.startswith("__index_level_") else column.strip()
+            for column in reader.schema_arrow.names
+        ]
+        check_packing(reader.metadata.num_rows, file.seek(0, 2), name)  # A byte a row, at least.
+        kinds, done = reader.schema_arrow.types, 0
+        typed = [index for index, kind in enumerate(kinds) if pa.types.is_decimal(kind)]
+        for batch in reader.iter_batches(_BLOCK_ROWS, use_threads=False):
+            batch.validate(full=True)
+            cells = [_cells(pa.chunked_array([each])) for each in batch]
+            rows = np.arange(done, done := done + len(batch)) + 1
+            yield Block(header, cells, rows, "row {}".format, typed=typed, laid_out=False)
+    except (pa.ArrowException, OSError, UnicodeError) as error:
+        raise InputError(f"{name} cannot be read as Parquet: {error} Write it again.") from None
+
+
+def _cells(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Give a column the form that it would have in a DataFrame."""
+    kind = column.type
+    if pa.types.is_dictionary(kind):
+        return _cells(column.cast(kind.value_type))
+    if pa.types.is_integer(kind):
+        return column
+    if pa.types.is_floating(kind):
+        column = column.cast(pa.float64())
+        return pc.if_else(pc.is_nan(column), None, column)
+    if pa.types.is_boolean(kind):
+        column = pc.if_else(column, "True", "False")
+    try:
+        return trimmed(column.cast(pa.large_string()))
+    except (pa.ArrowNotImplementedError, pa.ArrowInvalid):  # Lists, records and raw bytes.
+        text = [None if cell is None else spelled(cell) for cell in column.to_pylist()]
+        return pa.chunked_array([text], pa.large_string())

@@ -1,0 +1,197 @@
+"""The one path from rows to an output file, whether they come at once or in chunks."""
+
+import gzip
+import json
+import math
+import os
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any, BinaryIO, cast
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lpauction.core.errors import InputError
+from lpauction.core.size_limits import SHEET_ROWS
+from lpauction.files.formats.formula_guard import IN_TEXT, guarded
+from lpauction.files.output.atomic import replacing
+from lpauction.files.tables.buffers import is_text, joined, raw
+from lpauction.files.tables.cells import spelled
+
+Write = Callable[[pa.Table], None]
+
+_NOT_WRITTEN = {
+    ".7z",
+    ".bz2",
+    ".feather",
+    ".gz",
+    ".ods",
+    ".xls",
+    ".xlsb",
+    ".xlsm",
+    ".xz",
+    ".zip",
+    ".zst",
+}
+_PACKED = {".parquet", ".pq", ".xlsx"}
+_ROWS_AT_ONCE = 1 << 16
+
+
+def check_format(path: str | os.PathLike[str], rows: int = 0) -> None:
+    """Refuse a name that promises a format which is not written, or cannot hold ``rows``."""
+    suffix, is_gzipped = _format(path)
+    if suffix in _NOT_WRITTEN or (is_gzipped and suffix in _PACKED):
+        raise InputError(
+            f"{path}: tables are not written as {suffix}{'.gz' * is_gzipped}. End the name in "
+            ".csv, .tsv, .json or .jsonl, perhaps with .gz, or in .parquet or .xlsx."
+        )
+    if suffix == ".xlsx" and rows >= SHEET_ROWS:
+        raise InputError(
+            f"{path} would have at least {rows:,} rows, and a sheet holds {SHEET_ROWS - 1:,}. "
+            "End the name in .csv or .parquet."
+        )
+
+
+def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+    """Write a DataFrame in the format that ``path`` ends in, whole or not at all.
+
+    Levels of the index that have names come first, as columns.
+    """
+    check_format(path, len(frame))
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    columns = [(name, frame.index.get_level_values(name)) for name in levels]  # type: ignore[arg-type]
+    names, cells = zip(*columns, *frame.items(), strict=True) if frame.shape[1] else ((), ())
+    names = tuple(" ".join(map(spelled, n)) if isinstance(n, tuple) else spelled(n) for n in names)
+    if not names or len(set(names)) < len(names):
+        raise InputError(f"Cannot write {path}: give the table columns, each with its own name.")
+    with writing(path) as write:
+        write(pa.table([*map(_arrow, cells)], names=list(names)))
+
+
+@contextmanager
+def writing(path: str | os.PathLike[str]) -> Iterator[Write]:
+    """Yield a function that adds rows to ``path``, which appears if the block succeeds.
+
+    The suffix chooses the format. Every call must bring the same columns.
+    """
+    check_format(path)
+    suffix, is_gzipped = _format(path)
+    with replacing(path) as temporary, temporary.open("wb") as file, ExitStack() as stack:
+        target: BinaryIO = file
+        if is_gzipped:  # With no name and no date inside, equal tables give equal files.
+            packing = gzip.GzipFile("", "wb", compresslevel=4, fileobj=file, mtime=0)
+            target = cast(BinaryIO, stack.enter_context(packing))
+        yield stack.enter_context(_writer(suffix, target, os.fspath(path)))
+
+
+def _format(path: str | os.PathLike[str]) -> tuple[str, bool]:
+    name = Path(path).name.lower()
+    return Path(name.removesuffix(".gz")).suffix, name.endswith(".gz")
+
+
+def _writer(suffix: str, file: BinaryIO, name: str) -> AbstractContextManager[Write]:
+    if suffix == ".xlsx":
+        from lpauction.files.output.workbook_writing import sheet_writer
+
+        return sheet_writer(file, name, partial(check_format, name))
+    if suffix in (".parquet", ".pq"):
+        return _parquet(file)
+    if suffix in (".json", ".jsonl", ".ndjson"):
+        return _json(file, as_list=suffix == ".json")
+    return _delimited(file, "\t" if suffix == ".tsv" else ",")
+
+
+def _arrow(values: "pd.Series[Any] | pd.Index[Any]") -> pa.Array:
+    """Keep numbers, truth values and text as they are, and spell all else."""
+    try:
+        cells = pa.array(values, from_pandas=True)
+        if pa.types.is_dictionary(cells.type):
+            cells = cells.cast(cells.type.value_type)
+        if pa.types.is_floating(cells.type):
+            return cells.cast(pa.float64())
+        if pa.types.is_integer(cells.type) or pa.types.is_boolean(cells.type) or is_text(cells):
+            return cells
+    except (pa.ArrowException, OverflowError, TypeError):  # A column of mixed types.
+        pass
+    pairs = zip(values, values.isna(), strict=True)
+    return pa.array([None if blank else spelled(cell) for cell, blank in pairs], pa.large_string())
+
+
+@contextmanager
+def _parquet(file: BinaryIO) -> Iterator[Write]:
+    import pyarrow.parquet
+
+    with ExitStack() as stack:
+        writer = None
+
+        def write(rows: pa.Table) -> None:
+            nonlocal writer
+            if writer is None:
+                # Amounts seldom repeat, so looking for a dictionary of them only costs time.
+                coded = [each.name for each in rows.schema if not pa.types.is_floating(each.type)]
+                writer = pyarrow.parquet.ParquetWriter(file, rows.schema, use_dictionary=coded)
+                stack.enter_context(writer)
+            writer.write_table(rows)
+
+        yield write
+
+
+@contextmanager
+def _json(file: BinaryIO, as_list: bool) -> Iterator[Write]:
+    encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
+    between, gap = ",\n" if as_list else "\n", ""
+
+    def write(rows: pa.Table) -> None:
+        nonlocal gap
+        for batch in rows.to_batches(_ROWS_AT_ONCE):
+            columns = zip(*map(finite_cells, batch), strict=True)
+            if lines := [encode(dict(zip(rows.column_names, row, strict=True))) for row in columns]:
+                file.write((gap + between.join(lines)).encode())
+                gap = between
+
+    file.write(b"[\n" * as_list)
+    yield write
+    file.write(b"\n" * bool(gap) + b"]\n" * as_list)
+
+
+def finite_cells(column: pa.Array) -> list[Any]:
+    """List the cells for a format with only finite numbers: NaN is blank, and infinity is text."""
+    cells = column.to_pylist()
+    if not pa.types.is_floating(column.type) or pc.all(pc.is_finite(column)).as_py():
+        return cells
+    return [
+        cell if cell is None or math.isfinite(cell) else None if math.isnan(cell) else str(cell)
+        for cell in cells
+    ]
+
+
+@contextmanager
+def _delimited(file: BinaryIO, delimiter: str) -> Iterator[Write]:
+    def write(rows: pa.Table) -> None:
+        if not file.tell():
+            header = _cells(pa.array(rows.column_names), delimiter).to_pylist()
+            file.write(f"{delimiter.join(header)}\n".encode())
+        for batch in rows.to_batches(_ROWS_AT_ONCE):
+            cells = (_cells(column, delimiter) for column in batch)
+            file.write(raw(joined(joined(*cells, between=delimiter), "", between="\n")))
+
+    yield write
+
+
+def _cells(column: pa.Array, delimiter: str) -> pa.Array:
+    """Quote only the cells that need it. Arrow's writer quotes all of a chunk's text or none."""
+    text = column.cast(pa.large_string()).fill_null("")
+    if pa.types.is_floating(column.type) and delimiter != ",":
+        # Between tabs 1.125 could be read as 1125, and 1.1250 could not.
+        return pc.replace_substring_regex(text, r"^-?[1-9]\d{0,2}\.\d{3}$", r"\00")
+    if pa.types.is_primitive(column.type):
+        return text
+    text = guarded(text, IN_TEXT)
+    # A spreadsheet may split at semicolons and tabs too, and would run what follows one.
+    special = pc.match_substring_regex(text, '[,;\t"\r\n]')
+    if not special.true_count:
+        return text
+    return pc.if_else(special, joined('"', pc.replace_substring(text, '"', '""'), '"'), text)

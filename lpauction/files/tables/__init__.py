@@ -1,0 +1,1 @@
+"""From cells to labels and numbers, with errors that name their line."""

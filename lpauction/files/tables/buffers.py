@@ -1,0 +1,44 @@
+"""Quick looks at a column of text, which spare a clean file the slower tests of each cell."""
+
+from typing import TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lpauction.core.arrays import Bools
+
+Cells: TypeAlias = pa.ChunkedArray | pa.Array
+
+
+def is_text(cells: Cells) -> bool:
+    """Tell a column of text from one of numbers."""
+    return bool(pa.types.is_large_string(cells.type))
+
+
+def raw(cells: Cells) -> bytes:
+    """Return the bytes of all the cells, run together. A column of numbers has none."""
+    parts = []
+    for chunk in cells.chunks if isinstance(cells, pa.ChunkedArray) else [cells]:
+        if is_text(chunk) and len(chunk) and (data := chunk.buffers()[2]) is not None:
+            ends = np.frombuffer(chunk.buffers()[1], np.int64, len(chunk) + 1, chunk.offset * 8)
+            parts.append(memoryview(data)[ends[0] : ends[-1]])
+    return b"".join(parts)
+
+
+def matching(cells: Cells, pattern: str) -> Bools:
+    """(rows,) whether the cell is text in which ``pattern`` is found."""
+    if not is_text(cells):
+        return np.zeros(len(cells), np.bool_)
+    found = pc.match_substring_regex(cells, pattern).fill_null(False)
+    return np.array(found.to_numpy(zero_copy_only=False), np.bool_)
+
+
+def joined(*texts: Cells | str, between: str = "") -> Cells:
+    """Join text cell by cell."""
+    return pc.binary_join_element_wise(
+        *(
+            pa.scalar(text, pa.large_string()) if isinstance(text, str) else text
+            for text in (*texts, between)
+        )
+    )

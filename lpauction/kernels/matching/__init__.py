@@ -1,0 +1,1 @@
+"""Maximum-weight matchings, with each bidder's externalities."""

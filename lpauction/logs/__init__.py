@@ -1,0 +1,1 @@
+"""Holding a log of any size, as parts of whole auctions, here or on Dask."""

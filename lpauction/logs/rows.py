@@ -1,0 +1,71 @@
+"""Rows of a table in a form that can be moved about: the cells, then a number and a hash."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from lpauction.files.tables.cells import stacked
+from lpauction.files.tables.columns import Columns
+from lpauction.files.tables.number_locale import Notation
+from lpauction.files.tables.table import Table
+from lpauction.market.sampling import label_hashes
+
+NUMBER, HASH = "row number", "auction hash"
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """The source of some rows, which is all that is needed to read and name them."""
+
+    name: str
+    header: Sequence[str]
+    place: Callable[[int], str]
+    notation: Notation
+
+    def table(self, rows: pa.Table) -> Table:
+        """Return ``rows`` as a table whose errors give their true file and line."""
+        cells = rows.columns[: len(self.header)]
+        return Table(
+            self.name,
+            self.header,
+            cells,
+            lambda row: self.place(rows[NUMBER][row].as_py()),
+            self.notation,
+        )
+
+
+def tagged(chunks: Iterable[Table], columns: Callable[[Table], Columns]) -> Iterator[pa.Table]:
+    """Number the rows of consecutive chunks, and hash each row's auction label."""
+    start = 0
+    for chunk in chunks:
+        label = columns(chunk).labels_or_one("auction")
+        tags = {
+            NUMBER: np.arange(start, start + len(chunk)),
+            HASH: label_hashes(label.labels)[label.codes],
+        }
+        yield pa.table({str(index): cells for index, cells in enumerate(chunk.cells)} | tags)
+        start += len(chunk)
+
+
+def joined(pieces: Sequence[pa.Table]) -> pa.Table:
+    """Put rows one after another."""
+    names, metadata = pieces[0].column_names, pieces[0].schema.metadata
+    columns = {name: stacked([piece[name] for piece in pieces]) for name in names}
+    return pa.table(columns, metadata=metadata)
+
+
+def runs(pieces: Iterable[pa.Table], size: int) -> Iterator[pa.Table]:
+    """Cut rows anew into runs of about ``size``, never between neighbours in one auction."""
+    waiting: list[pa.Table] = []
+    for piece in pieces:
+        waiting.append(piece)
+        if sum(map(len, waiting)) > size:
+            rows, start = joined(waiting), 0
+            starts = np.flatnonzero(np.diff(rows[HASH].to_numpy())) + 1
+            while (index := np.searchsorted(starts, start + size)) < len(starts):
+                yield rows[start : starts[index]]
+                start = starts[index]
+            waiting = [rows[start:]]
+    yield joined(waiting)

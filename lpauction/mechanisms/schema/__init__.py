@@ -1,0 +1,1 @@
+"""From the keys of a mechanism file to a mechanism."""

@@ -1,0 +1,26 @@
+"""Which kind of mechanism the keys of a file describe."""
+
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Any
+
+from lpauction.mechanisms.base import Mechanism
+from lpauction.mechanisms.schema import scored as schema
+from lpauction.mechanisms.schema.fields import Fields
+from lpauction.mechanisms.scored.mechanism import FORMAT
+
+# The allocations that are not scores and thresholds, and the module whose ``parse`` reads each.
+_OTHERS = {"posted-prices": "posted_prices", "table": "table.schema"}
+
+
+def from_keys(keys: Mapping[str, Any], name: str) -> Mechanism:
+    """Validate ``keys``. ``name`` labels the mechanism, and is the place that errors give."""
+    fields = Fields(keys, name)
+    if "format" in fields and (keys["format"] != FORMAT or isinstance(keys["format"], bool)):
+        fields.refuse(
+            "format", f"This release reads format {FORMAT}; a later one needs an upgrade."
+        )
+    allocation = fields.choice("allocation", (*schema.ALLOCATIONS, *_OTHERS))
+    if allocation in _OTHERS:
+        return import_module(f"lpauction.mechanisms.{_OTHERS[allocation]}").parse(fields)
+    return schema.parse(keys, name)

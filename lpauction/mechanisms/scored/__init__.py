@@ -1,0 +1,1 @@
+"""Mechanisms that score bids, allocate by score, and charge by thresholds."""

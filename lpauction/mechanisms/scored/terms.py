@@ -1,0 +1,58 @@
+"""The parameters that score a bid, and how overrides combine."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+
+from lpauction.core.errors import InputError
+from lpauction.market.priors.base import Prior
+from lpauction.mechanisms.scored.score_function import Psi
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Parameters as one table of a mechanism file gives them. None inherits.
+
+    ``prior`` gives φ: one prior, one for each ``max_slot``, or a user's own function.
+    """
+
+    weight: float | str | None = None
+    ctr_power: float | None = None
+    offset: float | None = None
+    reserve: float | None = None
+    boost: tuple[float, ...] | None = None
+    prior: Prior | tuple[Prior, ...] | Psi | None = None
+
+    def given(self) -> dict[str, object]:
+        """Return the parameters that are set, by name."""
+        values = {entry.name: getattr(self, entry.name) for entry in fields(self)}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def to_dict(self) -> dict[str, object]:
+        """Return the keys that declare these terms."""
+        keys = self.given()
+        if self.boost is not None:
+            keys["boost"] = list(self.boost)
+        if isinstance(self.prior, Psi):
+            raise InputError("psi is Python code, which no TOML file holds. Keep it in a .py file.")
+        if isinstance(self.prior, tuple):
+            keys["prior"] = {"by_max_slot": [prior.to_dict() for prior in self.prior]}
+        elif self.prior is not None:
+            keys["prior"] = self.prior.to_dict()
+        return keys
+
+    def overridden_by(self, other: "Terms | None") -> "Terms":
+        """Return these terms, with whatever ``other`` sets in their place."""
+        return self if other is None else replace(self, **other.given())  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Terms for everyone, and overrides for named bidders."""
+
+    terms: Terms = Terms()
+    bidders: Mapping[str, Terms] = field(default_factory=dict)
+
+    def to_dict(self) -> dict[str, object]:
+        """Return the keys that declare this schedule."""
+        bidders = {label: terms.to_dict() for label, terms in self.bidders.items()}
+        return self.terms.to_dict() | ({"bidders": bidders} if bidders else {})

@@ -1,0 +1,1 @@
+"""Mechanisms that look their outcomes up in a table over finite types."""

@@ -1,0 +1,141 @@
+"""One market's table of outcomes, and the way from a log's rows to its entries."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lpauction.core.arrays import Bools, Floats, Ints
+from lpauction.core.errors import InputError
+from lpauction.market.auctions import Auctions
+from lpauction.market.type_space import Types, TypeSpace
+
+INCENTIVES = ("dominant", "bayesian")
+DOMAINS = ("types", "values")
+_SAME = 1e-9
+_CELLS = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Placing:
+    """Where a log stands in a table.
+
+    Attributes:
+        profile: (auctions,) the types that its bidders count as.
+        seat: (rows,) which of the table's bidders the row is, and ``kind`` which of its types.
+        served: (rows,) False where no type fits, and ``kind`` only stands in for the rivals' sake.
+        subsidised: (rows,) whether the row gets its type's side payment.
+    """
+
+    profile: Ints
+    seat: Ints
+    kind: Ints
+    served: Bools
+    subsidised: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class OutcomeTable:
+    """A lottery and payments for every profile of types.
+
+    Attributes:
+        chances: (profiles, bidders, slots).
+        payments: (profiles, bidders), as are ``side_payments``.
+        incentives: the constraints that it was designed under.
+        domain: "values" if those hold for every value, or "types" if only for the types.
+    """
+
+    space: TypeSpace
+    chances: Floats
+    payments: Floats
+    side_payments: Floats
+    incentives: str
+    domain: str
+
+    def place(self, auctions: Auctions, name: str) -> Placing:
+        """Match each row to a bidder and a type. ``name`` is the mechanism's, for messages."""
+        space, seat = self.space, _seats(self.space, auctions, name)
+        _check_market(space, auctions, seat, name)
+        bids = np.nan_to_num(auctions.bids).reshape(auctions.rows, -1)[:, : space.slots]
+        kind, served = np.zeros(auctions.rows, np.int64), np.zeros(auctions.rows, bool)
+        within, profile = served.copy(), np.zeros(len(auctions), np.int64)
+        for number, types in enumerate(space.bidders):
+            rows = np.flatnonzero(seat == number)
+            for part in np.array_split(rows, 1 + len(rows) * types.worth.size // _CELLS):
+                kind[part], served[part] = self._types(types, bids[part], auctions.reach[part])
+            within[rows] = types.reach[kind[rows]] <= auctions.reach[rows]
+            reported = np.full(len(auctions), _least(types))
+            reported[auctions.auction[rows]] = kind[rows]
+            profile += reported * space.stride(number)
+        # Were a low bid to forfeit the side payment, a value below every type would overbid.
+        pays_all = self.domain == "values" and len(space.bidders) > 1
+        return Placing(profile, seat, kind, served, within if pays_all else served)
+
+    def _types(self, types: Types, bids: Floats, reach: Ints) -> tuple[Ints, Bools]:
+        """Round each bid down to a type: of those that it covers, the last in ``levels``."""
+        order = np.concatenate(types.levels)
+        in_reach = types.reach <= reach[:, None]
+        covered = (in_reach & (types.values <= bids[:, None]).all(axis=2))[:, order]
+        served: Bools = covered.sum(axis=1) > 0
+        kind = np.full(len(bids), _least(types))
+        for level in types.levels:
+            kind[in_reach[:, level[0]]] = level[0]
+        kind[served] = order[::-1][covered[served, ::-1].argmax(axis=1)]
+        if self.domain == "types" or len(self.space.bidders) > 1:
+            return kind, served
+        # With no rival to disturb, a bidder can simply have the entry that it likes best.
+        worth = (bids * types.ctr) @ self.chances[:, 0].T
+        net = (self.payments - self.side_payments)[:, 0]
+        utility = np.where(in_reach, worth - net, -np.inf)
+        best, rows = utility.argmax(axis=1), np.arange(len(bids))
+        held = np.where(served, utility[rows, kind], 0.0)
+        better = utility[rows, best] - held > _SAME * worth[rows, best]
+        return np.where(better, best, kind), served | better
+
+
+def _least(types: Types) -> int:
+    """Return the type that stands for a missing bidder: the absent one, or else the lowest."""
+    return int(types.levels[0][0] if types.reach.all() else types.reach.argmin())
+
+
+def seats_in_tie_order(auctions: Auctions) -> Ints:
+    """Seat anonymous bidders. Tie order never looks at bids, so no bid can buy a better seat."""
+    return np.arange(auctions.rows) - auctions.offsets[auctions.auction]
+
+
+def _seats(space: TypeSpace, auctions: Auctions, name: str) -> Ints:
+    if space.anonymous != (auctions.bidder is None):
+        raise InputError(
+            f"{name} was designed for {'anonymous' if space.anonymous else 'named'} bidders. "
+            f'Give it a log with{"out" * space.anonymous} a "bidder" column, or design it again.'
+        )
+    if auctions.bidder is None:
+        seat = seats_in_tie_order(auctions)
+        seat[seat >= len(space.bidders)] = -1
+    else:
+        known = {types.label: number for number, types in enumerate(space.bidders)}
+        seat = np.array([known.get(label, -1) for label in auctions.bidder_labels])[auctions.bidder]
+    cause = f"is not among the {len(space.bidders)} bidders that {name} was designed for"
+    _refuse(auctions, seat < 0, cause)
+    return seat
+
+
+def _check_market(space: TypeSpace, auctions: Auctions, seat: Ints, name: str) -> None:
+    if auctions.by_slot != space.by_slot:
+        needed = "bids by slot" if space.by_slot else "one bid for all slots"
+        raise InputError(f"{name} was designed for {needed}. Give such a log, or design it again.")
+    offered = auctions.rates.slots[auctions.rate_row]
+    _refuse(auctions, offered != space.slots, f"does not have the {space.slots} slots of {name}")
+    designed = np.array([types.ctr for types in space.bidders])[seat]
+    same = np.isclose(auctions.clicks()[:, : space.slots], designed, rtol=_SAME, atol=0)
+    cause = f"has other click rates, or another quality, than {name} was designed for"
+    _refuse(auctions, ~same.all(axis=1), cause)
+    if not space.slotted:
+        _refuse(auctions, auctions.reach < offered, f"has a max_slot, but no type of {name} does")
+
+
+def _refuse(auctions: Auctions, faulty: Bools, cause: str) -> None:
+    if faulty.any():
+        raise InputError(
+            f"{auctions.describe(int(faulty.argmax()))} {cause}. A table fits only its own "
+            "market: design it again for this one."
+        )

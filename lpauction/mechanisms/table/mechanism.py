@@ -1,0 +1,130 @@
+"""A mechanism that looks its outcomes up in a table over finite types."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lpauction.core.arrays import NO_SLOT, Floats, Ints, Seed
+from lpauction.core.errors import InputError, check_choice, suggestion
+from lpauction.market.auctions import Auctions
+from lpauction.market.outcome import Outcome
+from lpauction.market.tie_order import lots
+from lpauction.mechanisms.base import ENGINES, Mechanism, check_auctions
+from lpauction.mechanisms.scored.mechanism import FORMAT
+from lpauction.mechanisms.table.lookup import OutcomeTable, Placing
+from lpauction.mechanisms.table.table_keys import table_keys
+from lpauction.mechanisms.table.table_lotteries import draw
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TableMechanism(Mechanism):
+    """Rounds bids down to types, and settles each auction as its table says.
+
+    Attributes:
+        tables: one for each keyword, and under None the one for any other keyword.
+    """
+
+    tables: Mapping[str | None, OutcomeTable]
+    name: str = "optimal"
+
+    def __repr__(self) -> str:
+        profiles = sum(table.space.profiles for table in self.tables.values())
+        return f"<TableMechanism {self.name}: {profiles:,} profiles of types>"
+
+    @property
+    def truthful(self) -> bool:
+        """Whether it was designed to make the truth dominant for every value, on or off a type."""
+        claims = {(table.incentives, table.domain) for table in self.tables.values()}
+        return claims == {("dominant", "values")}
+
+    def run(self, auctions: Auctions, engine: str = "fast", *, rng: Seed = None) -> Outcome:
+        """Draw each auction's matching. Payments do not depend on the draw.
+
+        The draw hashes the seed and the auction's label, so it is the same in any part of a log.
+        A look-up needs no solver, so all engines are alike.
+        """
+        check_choice("The engine", engine, ENGINES)
+        check_auctions(auctions)
+        # The prefix keeps the draw independent of the lots that seat anonymous bidders.
+        labels = "lottery " + auctions.labels.astype(str).astype(object)
+        luck = lots(np.arange(len(auctions)), labels, rng) / 2.0**32
+        slot, amounts = np.full(auctions.rows, NO_SLOT), np.zeros((2, auctions.rows))
+        for table, chosen, part, placing in self._placed(auctions):
+            rows = auctions.rows_of(chosen)
+            won = draw(table.chances, placing.profile, luck[chosen])[part.auction, placing.seat]
+            chances, *amounts[:, rows] = _entries(table, part, placing)
+            slot[rows] = np.where(chances[np.arange(part.rows), won] > 0, won, NO_SLOT)
+        return Outcome(auctions, slot, amounts[0], amounts[1])
+
+    def expected(self, auctions: Auctions, rows: Ints) -> tuple[Floats, Floats]:
+        """Return the chances and the net payments of ``rows``, with no draw."""
+        chances, payment, side_payment = self.entries(auctions)
+        return chances[rows], (payment - side_payment)[rows]
+
+    def entries(self, auctions: Auctions) -> tuple[Floats, Floats, Floats]:
+        """Return (rows, slots) the chances, (rows,) the payments and (rows,) the side payments."""
+        chances, amounts = np.zeros((auctions.rows, auctions.slots)), np.zeros((2, auctions.rows))
+        for table, chosen, part, placing in self._placed(auctions):
+            rows = auctions.rows_of(chosen)
+            chances[rows, : table.space.slots], *amounts[:, rows] = _entries(table, part, placing)
+        return chances, amounts[0], amounts[1]
+
+    def on_types(self, auctions: Auctions) -> Auctions | None:
+        """Put each bid's type in its place, where a table's domain is its types; else None."""
+        bids, reach = auctions.bids.reshape(auctions.rows, -1).copy(), auctions.reach.copy()
+        narrow = [each for each in self._placed(auctions) if each[0].domain == "types"]
+        for table, chosen, _, placing in narrow:
+            for seat, types in enumerate(table.space.bidders):
+                rows = auctions.rows_of(chosen)[placing.seat == seat]
+                kind = placing.kind[placing.seat == seat]
+                kind = np.where(types.reach[kind] > 0, kind, types.levels[0][0])
+                bids[rows, : table.space.slots], reach[rows] = types.values[kind], types.reach[kind]
+        if not narrow:
+            return None
+        stated = auctions.max_slot is not None or (reach != auctions.reach).any()
+        return replace(
+            auctions, bids=bids.reshape(auctions.bids.shape), max_slot=reach if stated else None
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the keys of a mechanism file that holds the tables."""
+        parts = {keyword: table_keys(table) for keyword, table in self.tables.items()}
+        keys = {"format": FORMAT, "allocation": "table", **parts.pop(None, {})}
+        return keys | ({"keywords": parts} if parts else {})
+
+    def _placed(self, auctions: Auctions) -> Iterator[tuple[OutcomeTable, Ints, Auctions, Placing]]:
+        """Yield each table in use, its auctions' indices, those auctions, and their places."""
+        keyword = np.zeros(len(auctions), int) if auctions.keyword is None else auctions.keyword
+        order = np.argsort(keyword, kind="stable")
+        codes, starts = np.unique(keyword[order], return_index=True)
+        for code, chosen in zip(codes, np.split(order, starts)[1:], strict=True):
+            table = self._table(None if auctions.keyword is None else auctions.keyword_labels[code])
+            part = auctions if len(codes) == 1 else auctions.take(chosen)
+            yield table, chosen, part, table.place(part, self.name)
+
+    def _table(self, keyword: str | None) -> OutcomeTable:
+        if table := self.tables.get(keyword, self.tables.get(None)):
+            return table
+        if keyword is None:
+            raise InputError(
+                f'{self.name} has a table for each keyword, but the log has no "keyword" column. '
+                "Choose one with --column keyword=NAME."
+            )
+        raise InputError(
+            f'{self.name} has no table for keyword "{keyword}".'
+            f"{suggestion(keyword, map(str, self.tables))} Design it on a log with that keyword."
+        )
+
+
+def _entries(
+    table: OutcomeTable, auctions: Auctions, placing: Placing
+) -> tuple[Floats, Floats, Floats]:
+    entry = placing.profile[auctions.auction], placing.seat
+    bid_for = ~np.isnan(auctions.bids.reshape(auctions.rows, -1)[:, : table.space.slots])
+    return (
+        table.chances[entry] * (placing.served[:, None] & bid_for),
+        table.payments[entry] * placing.served,
+        table.side_payments[entry] * placing.subsidised,
+    )

@@ -1,0 +1,1 @@
+"""Iyengar and Kumar's market, algorithms and numerical study."""

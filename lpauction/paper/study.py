@@ -1,0 +1,186 @@
+"""The paper's numerical study, recomputed; then the same market under our own designs."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lpauction.core.arrays import Floats, Seed, generator
+from lpauction.core.display import card, table
+from lpauction.core.errors import InputError
+from lpauction.core.progress import Advance, track
+from lpauction.designs.design import design
+from lpauction.files.mechanisms import load_mechanism
+from lpauction.market.auctions import Auctions
+from lpauction.market.outcome import Outcome
+from lpauction.mechanisms.base import Mechanism
+from lpauction.paper import paper_figures
+from lpauction.paper.market import CLICKS, paper_market
+from lpauction.paper.printed import (
+    EMPIRICAL,
+    GAMMA,
+    MECHANISMS,
+    PRINTED_DRAWS,
+    REVENUE_WEIGHTS,
+    WELFARE_WEIGHTS,
+    Printed,
+)
+
+ERRORS_APART = 4.0
+"""A cell is reproduced if it is within this many standard errors, ours and the paper's together."""
+
+_BIDDERS, _SLOTS = np.shape(CLICKS)
+_OWN = {False: ("rank", "rank-reserve", "affine", "myerson"), True: ("rank-reserve", "affine")}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """The result of ``study``.
+
+    Attributes:
+        auctions: how many fresh draws each figure is a mean over.
+        cells: Tables 1 to 5, one row a cell: table, mechanism, quantity, computed, standard_error,
+            printed, reproduced, and a note on those that are not.
+        weights: the rank weights that we fit, beside those of Table 2.
+        figure_3: Example 2's revenue and welfare against α.
+        figure_4: empirical virtual values against the true ones.
+        designs: our designs, fitted on 10,000 other draws, as shares of the best possible revenue.
+    """
+
+    auctions: int
+    cells: pd.DataFrame
+    weights: pd.DataFrame
+    figure_3: pd.DataFrame
+    figure_4: pd.DataFrame
+    designs: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return f"<Study: {self.cells.reproduced.sum()} of {len(self.cells)} cells reproduced>"
+
+    def _repr_html_(self) -> str:
+        by_table = self.cells.groupby("table").reproduced.agg(cells="size", reproduced="sum")
+        return card(self, table(by_table.reset_index()), table(self.designs))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return everything as plain values, fit for JSON."""
+        frames = {entry.name: getattr(self, entry.name) for entry in fields(self)[1:]}
+        tables = {
+            name: json.loads(frame.to_json(orient="records")) for name, frame in frames.items()
+        }
+        return {"auctions": self.auctions, **tables}
+
+
+def study(count: int = 100_000, *, sample: int = PRINTED_DRAWS, rng: Seed = None) -> Study:
+    """Score the paper's mechanisms and ours on ``count`` fresh auctions of its market.
+
+    Empirical priors and our designs are fitted on ``sample`` other auctions.
+    """
+    if not all(isinstance(size, Integral) and size >= 100 for size in (count, sample)):
+        raise InputError(f"A study of {count} auctions says little. Give a whole number from 100.")
+    fitting, scoring, tuning = generator(rng).integers(2**63, size=3).tolist()
+    past = {slotted: paper_market(sample, slotted=slotted, rng=fitting) for slotted in _OWN}
+    fresh = {slotted: paper_market(count, slotted=slotted, rng=scoring) for slotted in _OWN}
+    values = past[False].bids.reshape(-1, _BIDDERS)
+    cells: list[dict[str, Any]] = []
+    with track("Studying", len(MECHANISMS) + 5 * (1 + sum(map(len, _OWN.values())))) as advance:
+        for printed in MECHANISMS:
+            cells += _cells(printed, _mechanism(printed, values).run(fresh[printed.slotted]))
+            advance(1)
+        own = {slotted: _own_designs(past[slotted], tuning, advance) for slotted in _OWN}
+        for_welfare = design(past[False], "rank", objective="welfare", holdout=0, rng=tuning)
+    weights = {
+        "bidder": past[False].bidder_labels,
+        "for revenue": _weights(own[False]["rank"]),
+        "printed for revenue": REVENUE_WEIGHTS,
+        "for welfare": _weights(for_welfare.mechanism),
+        "printed for welfare": WELFARE_WEIGHTS,
+    }
+    return Study(
+        auctions=count,
+        cells=pd.DataFrame(cells).sort_values("table", kind="stable", ignore_index=True),
+        weights=pd.DataFrame(weights),
+        figure_3=paper_figures.example_2(),
+        figure_4=paper_figures.virtual_values(values[:, 0]),
+        designs=pd.DataFrame(
+            row for slotted in _OWN for row in _scored(own[slotted], fresh[slotted])
+        ),
+    )
+
+
+def _mechanism(printed: Printed, values: Floats) -> Mechanism:
+    keys = dict(printed.keys)
+    if keys.get("prior") == EMPIRICAL:
+        del keys["prior"]
+        keys["bidders"] = {
+            str(i + 1): {"prior": {"samples": own}} for i, own in enumerate(values.T)
+        }
+    return load_mechanism(keys)
+
+
+def _cells(printed: Printed, outcome: Outcome) -> Iterator[dict[str, Any]]:
+    def by_bidder(amounts: Floats) -> Floats:
+        return amounts.reshape(-1, _BIDDERS).T
+
+    slot, price = by_bidder(outcome.slot_index), by_bidder(outcome.price)  # type: ignore[arg-type]
+    totals, details = printed.tables
+    quantities = [(totals, "revenue", outcome.revenue), (totals, "welfare", outcome.welfare)]
+    for name, draws in (
+        ("surplus", by_bidder(outcome.value - outcome.payment)),
+        ("price", [(price * (slot == index)).sum(axis=0) for index in range(_SLOTS)]),
+        ("side payment", by_bidder(outcome.payment - outcome.net_payment)),
+    ):
+        quantities += [(details, f"{name} {place + 1}", each) for place, each in enumerate(draws)]
+    figures = (*printed.totals, *printed.surplus, *printed.price, *printed.side_payment)
+    for (number, quantity, each), figure in zip(quantities, figures, strict=False):
+        mean, spread = each.mean(), each.std(ddof=1)
+        near = (
+            abs(mean - figure) <= ERRORS_APART * spread * (1 / len(each) + 1 / PRINTED_DRAWS) ** 0.5
+        )
+        yield {
+            "table": number,
+            "mechanism": printed.name,
+            "quantity": quantity,
+            "computed": mean,
+            "standard_error": spread / len(each) ** 0.5,
+            "printed": figure,
+            "reproduced": near,
+            "note": "" if near else printed.doubt or "no cause is known",
+        }
+
+
+def _own_designs(past: Auctions, seed: int, advance: Advance) -> dict[str, Mechanism]:
+    found = {}
+    for family in _OWN[past.max_slot is not None]:
+        found[family] = design(past, family, holdout=0, rng=seed).mechanism
+        advance(5)
+    return found
+
+
+def _weights(rank_rule: Mechanism) -> Floats:
+    """Return each bidder's score for a bid of 1, relative to the first bidder's."""
+    keys = rank_rule.to_dict()
+    own = [keys.get("bidders", {}).get(str(i + 1), {}).get("weight", 1.0) for i in range(_BIDDERS)]
+    weights = np.multiply(own, np.array(CLICKS)[:, 0] ** keys.get("ctr_power", 0.0))
+    return weights / weights[0]
+
+
+def _scored(own: dict[str, Mechanism], fresh: Auctions) -> Iterator[dict[str, Any]]:
+    """Score designs against Myerson's revenue; on the slotted market that is the bound (26)."""
+    slotted = fresh.max_slot is not None
+    best = load_mechanism({"prior": GAMMA, "side_payments": "none"}).run(fresh).revenue.mean()
+    pointwise = "pointwise, truthful side payments" if slotted else "Myerson, true prior"
+    for name, rule in (*own.items(), (pointwise, load_mechanism({"prior": GAMMA}))):
+        outcome = rule.run(fresh)
+        yield {
+            "market": "slotted" if slotted else "plain",
+            "design": name,
+            "revenue": outcome.revenue.mean(),
+            "standard_error": outcome.revenue.std(ddof=1) / len(fresh) ** 0.5,
+            "welfare": outcome.welfare.mean(),
+            "bound": best,
+            "share": outcome.revenue.mean() / best,
+        }

@@ -1,0 +1,112 @@
+"""``write_report``: one self-contained HTML page to decide from."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from lpauction.core.arrays import Seed, generator
+from lpauction.core.display import counted
+from lpauction.core.errors import InputError
+from lpauction.designs.result import Design
+from lpauction.evaluation.comparison import Comparison
+from lpauction.files.output.atomic import check_output, replacing
+from lpauction.market.auctions import Auctions
+from lpauction.mechanisms.base import check_auctions
+from lpauction.report.html import summary as page_answer
+from lpauction.report.html.sections import sections
+from lpauction.report.plots.lettering import shortened, spelt_out
+from lpauction.version import __version__
+from lpauction.workflows.candidates import check_agreement, contenders
+from lpauction.workflows.evidence import MOST_AUCTIONS, Evidence, gather
+from lpauction.workflows.log import Log
+
+
+def write_report(
+    path: str | os.PathLike[str],
+    auctions: Auctions | Log,
+    result: Comparison | Design,
+    *,
+    rng: Seed = None,
+) -> None:
+    """Write a result as one HTML page that needs no other file, no script and no network.
+
+    It verifies and audits the favoured mechanism on a sample, and says what it found.
+
+    Args:
+        path: the page. It appears whole or not at all.
+        auctions: the log that gave ``result``, from ``read_auctions`` or ``open_log``.
+        result: what ``compare`` or ``design`` returned.
+        rng: draws the samples.
+    """
+    check_page_path(path)
+    write_page(path, evidence_for(auctions, result, rng))
+
+
+def check_page_path(path: str | os.PathLike[str]) -> None:
+    """Refuse a page that cannot be written, or that would replace what may be an input."""
+    check_output(path, ())
+    # Auctions do not know which files they came from, so no other kind of file is written.
+    if Path(path).suffix.lower() not in ("", ".htm", ".html"):
+        raise InputError(f"{path} is not the name of a page. Give one that ends in .html.")
+
+
+def evidence_for(auctions: Auctions | Log, result: Comparison | Design, rng: Seed) -> Evidence:
+    """Make sure that ``result`` belongs to the log, and run the checks and the breakdowns."""
+    if not isinstance(result, Comparison | Design):
+        raise InputError(f"result is a {type(result).__name__}. Give that of compare or design.")
+    if not isinstance(auctions, Log):
+        check_auctions(auctions)
+    if len(auctions) != result.auctions:
+        raise InputError(
+            f"The result is for {counted(result.auctions, 'auction')}, but the log has "
+            f"{len(auctions):,}. Pass the log that the result came from."
+        )
+    field, draw = contenders(result), generator(rng)
+    if isinstance(auctions, Log):
+        auctions = auctions.sample(MOST_AUCTIONS if auctions.streamed else None, rng=draw)
+    if isinstance(result, Comparison) and len(auctions) == result.auctions:
+        check_agreement(auctions, result, field.rules)
+    return gather(auctions, result, field, draw)
+
+
+def write_page(path: str | os.PathLike[str], evidence: Evidence) -> None:
+    """Lay out the page, and write it."""
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    pages = Environment(
+        loader=PackageLoader("lpauction.report.html", "templates"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        finalize=lambda value: spelt_out(value) if type(value) is str else value,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    pages.filters["shortened"] = shortened
+    tone, headline = page_answer.headline(evidence)
+    text = pages.get_template("page.html").render(
+        kind="design" if isinstance(evidence.result, Design) else "comparison",
+        market=_market(evidence),
+        tone=tone,
+        headline=headline,
+        cards=list(page_answer.cards(evidence)),
+        cautions=list(page_answer.cautions(evidence)),
+        sections=sections(evidence),
+        version=__version__,
+    )
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8")
+
+
+def _market(evidence: Evidence) -> list[str]:
+    sample, total = evidence.sample, evidence.result.auctions
+    # A sample of a streamed log knows only the labels that it holds.
+    some = "at least " * (len(sample) < total)
+    named = some + counted(len(sample.bidder_labels), "bidder")
+    return [
+        counted(total, "auction"),
+        "anonymous bidders" if sample.bidder is None else named,
+        counted(sample.slots, "slot"),
+        *[some + counted(len(sample.keyword_labels), "keyword")] * (sample.keyword is not None),
+        *["bids by slot"] * sample.by_slot,
+    ]

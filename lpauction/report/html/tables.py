@@ -1,0 +1,135 @@
+"""The report's tables, as text."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from lpauction.bidders.envy_free import AtEquilibrium
+from lpauction.core.display import amount, counted
+from lpauction.core.errors import InputError
+from lpauction.designs.family import Proof
+from lpauction.evaluation.breakdowns import SlotPrices
+from lpauction.evaluation.comparison import MEASURES, Comparison
+from lpauction.mechanisms.base import Mechanism
+from lpauction.report.html.summary import gain_words, opening
+from lpauction.report.terminal.designs import parameter_rows
+
+_MOST_ROWS = 20
+_MOST_SLOTS = 5
+_PHONE_LETTERS, _NAME_LETTERS = 42, 10
+_ALLOCATIONS = {
+    "matching": "gives out the slots so that the total of clicks × score is greatest",
+    "rank": "fills the slots in order of score",
+    "customized-rank": "gives each slot in turn to the greatest clicks × score that is left",
+    "posted-prices": "offers one buyer a list of prices, one for each slot",
+    "table": "looks up slots and payments in a table, which its mechanism file holds",
+}
+_TITLES = {"ctr_power": "Click-rate power"}
+_PAYMENTS = {
+    "truthful": " Each step up in clicks costs the least bid that takes it.",
+    "next-price": " Each click costs the least bid that keeps the slot.",
+    "first-price": " Each click costs the bid.",
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows whose first ``labels`` cells are names. A cell may be a figure and its small print."""
+
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str | tuple[str, ...]]]
+    labels: int = 1
+
+    @property
+    def crowded(self) -> bool:
+        """Whether the figures are too long to stand side by side on a phone."""
+        columns = list(zip(self.header, *self.rows, strict=True))[self.labels :]
+        widths = (max(map(_longest_word, column)) + 2 for column in columns)
+        return sum(widths) + _NAME_LETTERS * self.labels > _PHONE_LETTERS
+
+
+def _longest_word(cell: str | tuple[str, ...]) -> int:
+    text = cell if isinstance(cell, str) else " ".join(cell)
+    return max(map(len, text.split(" ")))
+
+
+def comparison_table(comparison: Comparison, *, held_out: bool) -> Table:
+    """Lay out each mechanism's means, with their changes from the baseline under them."""
+    rows = []
+    for index, each in enumerate(comparison.mechanisms):
+        remarks = ["baseline"] * (index == 0) + ["not a forecast"] * each.no_forecast
+        if each.no_equilibrium:
+            remarks.append(f"none found in {each.no_equilibrium:,}")
+        row = [(each.name, *remarks)]
+        for gain in (getattr(each, measure) for measure in MEASURES):
+            change, interval = gain_words(gain)
+            interval = interval.replace(" to", "\N{NO-BREAK SPACE}to")
+            small = [change, *[f"({interval})"] * bool(interval)] if index else []
+            row.append((amount(gain.mean, 5), *small))
+        rows.append(row)
+    auctions = counted(comparison.auctions, "held-out auction" if held_out else "auction")
+    caption = f"Means per auction over {auctions}, with changes and their 95% intervals"
+    return Table(caption, ["Mechanism", "Revenue", "Welfare", "Bidders' surplus"], rows)
+
+
+def price_table(prices: Mapping[str, SlotPrices]) -> Table:
+    """Lay out the price of each of the first slots, and how often it sells."""
+    slots = len(next(iter(prices.values())).price)
+    shown = range(min(slots, _MOST_SLOTS))
+    rows: list[list[str | tuple[str, ...]]] = [
+        [name, *((amount(each.price[at], 4) or "–", f"{each.sold[at]:.0%} sold") for at in shown)]
+        for name, each in prices.items()
+    ]
+    caption = "Mean price per click, and how often the slot is sold"
+    caption += f": the first {len(shown)} of {slots:,} slots" * (slots > len(shown))
+    return Table(caption, ["Mechanism", *(f"Slot {at + 1}" for at in shown)], rows)
+
+
+def parameter_tables(name: str, rule: Mechanism) -> tuple[str, list[Table]]:
+    """Say in words what a rule does, and lay out its terms and limits."""
+    subject = opening(name)
+    try:
+        keys = (rule.rule if isinstance(rule, AtEquilibrium) else rule).to_dict()
+    except InputError:
+        return f"{subject} has Python code in it, so its parameters are in its source.", []
+    words = (
+        f"{subject} {_ALLOCATIONS[keys['allocation']]}.{_PAYMENTS.get(keys.get('payment', ''), '')}"
+    )
+    header, rows = parameter_rows(keys)
+    tables = []
+    if rows:
+        caption, labels = f"The terms of {name}", header.index("bidder") + 1
+        if len(rows) > _MOST_ROWS:
+            caption += f": {_MOST_ROWS} of {len(rows):,} rows. Its mechanism file has them all"
+            rows = [*rows[: _MOST_ROWS - 1], rows[-1]]
+        tables.append(
+            Table(caption, [_TITLES.get(each, each.capitalize()) for each in header], rows, labels)
+        )
+    if "payment" in keys:
+        scored = " A score is weight × (bid − offset), and a bid below its reserve cannot win."
+        if {"prior", "ctr_power"} & set(header):
+            scored += " A prior turns the bid into its virtual value." * ("prior" in header)
+            scored += " A power of the click rate scales the weight." * ("ctr_power" in header)
+        words += scored if rows else " A score is the bid itself: there is nothing to set."
+    if limits := keys.get("limits"):
+        listed = [[str(limit["group"]), _limit(limit)] for limit in limits]
+        tables.append(Table(f"The limits of {name}", ["Column", "Limit"], listed, 2))
+    return words, tables
+
+
+def _limit(limit: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} = {value}" for key, value in limit.items() if key != "group")
+
+
+def proof_table(proof: Proof) -> Table:
+    """Lay out what the solver proved."""
+    rows = [
+        ["Status", proof.status],
+        ["Best found, per auction", amount(proof.incumbent, 7)],
+        ["Bound, per auction", amount(proof.bound, 7) or "none yet"],
+        ["Gap", "unknown" if proof.gap is None else f"{proof.gap:.2%}"],
+    ]
+    return Table("The solver's proof, on what it was fitted to", ["Solver", proof.solver], rows)

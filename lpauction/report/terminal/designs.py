@@ -1,0 +1,137 @@
+"""Comparisons and designs, for a terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from lpauction.core.display import amount, counted
+from lpauction.evaluation.comparison import MEASURES
+from lpauction.report.terminal.layout import first_of, table
+from lpauction.report.terminal.outcomes import frame_table
+
+if TYPE_CHECKING:
+    from lpauction.designs.family import Fit
+    from lpauction.designs.result import Design
+    from lpauction.evaluation.comparison import Comparison
+    from lpauction.paper.demo import Demo
+    from lpauction.report.terminal.layout import Part
+
+_MOST_BIDDERS = 12
+_PARAMETERS = ("weight", "ctr_power", "offset", "reserve", "boost", "prices", "prior")
+_MOST_FINDINGS = 15
+
+
+def comparison_table(comparison: Comparison) -> Part:
+    """Lay out each mechanism's means per auction, and their changes from the baseline."""
+    rows = []
+    for each in comparison.mechanisms:
+        lacking = f" (none in {each.no_equilibrium:,})" if each.no_equilibrium else ""
+        rows.append([each.name + " *" * each.no_forecast + lacking])
+        for gain in (getattr(each, measure) for measure in MEASURES):
+            rows[-1] += [amount(gain.mean, 5), str(gain) * (each.name != comparison.baseline)]
+    return table(["mechanism", *(name for each in MEASURES for name in (each, "change"))], rows)
+
+
+def comparison_parts(comparison: Comparison) -> Iterator[Part]:
+    """Give the table, and the notes that go with it."""
+    yield (
+        f"Means per auction over {counted(comparison.auctions, 'auction')}. "
+        f"Changes are from {comparison.baseline}, with paired 95% intervals."
+    )
+    yield comparison_table(comparison)
+    yield "\n".join(
+        "* " * note.startswith("Not known to be truthful") + note for note in comparison.notes
+    )
+
+
+def design_parts(design: Design, out: str | None) -> Iterator[Part]:
+    """Give the verdict, the held-out figures and the parameters."""
+    yield design.verdict
+    if design.held_out:
+        yield f"Means per auction over {counted(design.held_out.auctions, 'held-out auction')}:"
+        yield comparison_table(design.held_out)
+    yield design.headroom
+    if design.frontier:
+        yield f"The frontier, on the {'held-out' if design.held_out else 'fitted'} auctions:"
+        yield table(
+            ["revenue's share", "revenue", "change", "welfare", "change"],
+            (
+                [f"{point.revenue_share:.2f}"]
+                + [
+                    cell
+                    for gain in (point.revenue, point.welfare)
+                    for cell in (amount(gain.mean, 5), str(gain))
+                ]
+                for point in design.frontier
+            ),
+        )
+    yield f"{design.family}, fitted on all {counted(design.auctions, 'auction')}:"
+    yield from fit_parts(design.fit, design.notes, out)
+
+
+def fit_parts(fit: Fit, notes: Sequence[str], out: str | None) -> Iterator[Part]:
+    """Give the parameters, what the solver proved and found, and the notes."""
+    yield from _parameters(fit.mechanism.to_dict())
+    if fit.proof:
+        yield str(fit.proof)
+    for name, frame in fit.tables.items():
+        shown = f"the first {_MOST_FINDINGS} of " * (len(frame) > _MOST_FINDINGS)
+        yield f"{name} ({shown}{counted(len(frame), 'row')}{'; --json has all' * bool(shown)}):"
+        yield frame_table(frame.head(_MOST_FINDINGS))
+    if notes:
+        yield "\n".join(first_of(notes))
+    yield f"Wrote {out}." if out else "Nothing was written: --out M.toml saves the mechanism."
+
+
+def parameter_rows(keys: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]:
+    """Return the header and rows of a table of a mechanism's terms, by keyword and bidder."""
+    keywords = keys.get("keywords", {})
+    rows = []
+    for keyword, schedule in (*keywords.items(), ("(all others)", keys)):
+        own = schedule.get("bidders", {})
+        for bidder, terms in (*own.items(), ("(all others)" if own else "(everyone)", {})):
+            rows.append(([keyword] * bool(keywords) + [bidder], {**schedule, **terms}))
+    names = [name for name in _PARAMETERS if any(name in terms for _, terms in rows)]
+    return ["keyword"] * bool(keywords) + ["bidder", *names], [
+        [*labels, *(_parameter(name, terms.get(name)) for name in names)]
+        for labels, terms in rows
+        if any(name in terms for name in names)
+    ]
+
+
+def _parameters(keys: Mapping[str, Any]) -> Iterator[Part]:
+    header, rows = parameter_rows(keys)
+    hidden = len(rows) - _MOST_BIDDERS - 1
+    if rows:
+        shown = [*rows[:_MOST_BIDDERS], rows[-1]] if hidden > 0 else rows
+        yield table(header, shown, labels=header.index("bidder") + 1)
+    elif keys["allocation"] == "matching":
+        yield "It has no parameters: it is vcg."
+    if hidden > 0:
+        yield f"The file has {counted(hidden, 'more row')} of terms."
+
+
+def _parameter(name: str, value: Any) -> str:
+    if value is None:
+        return "1" if name == "weight" else "" if name in ("boost", "prices", "prior") else "0"
+    if isinstance(value, dict):
+        return value.get("family") or (
+            counted(len(value["values"]), "value") if "values" in value else next(iter(value))
+        )
+    if isinstance(value, list):
+        return " ".join(amount(entry, 4) for entry in value)
+    return value if isinstance(value, str) else amount(value, 4)
+
+
+def demo_parts(demo: Demo) -> Iterator[Part]:
+    """Tell the whole job in four steps."""
+    priced, tuned = demo.verifications
+    yield (
+        f"The paper's market: 6 bidders, 4 slots, {counted(demo.design.auctions, 'auction')}.\n"
+        f"1. Price them under vcg, and verify. {priced.verdict}\n"
+        f"2. Tune weights and reserves. {demo.design.verdict}\n"
+        f"3. Verify the tuned rule. {tuned.verdict}\n"
+        "4. Compare on fresh auctions."
+    )
+    yield from comparison_parts(demo.comparison)

@@ -1,0 +1,104 @@
+"""From a Pyomo model to arrays, so that a formulation is written once for both back ends."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
+from scipy.sparse import csr_array
+
+from lpauction.core.arrays import Ints
+from lpauction.core.errors import InputError
+from lpauction.solvers.standard_form import Program
+
+
+@dataclass(frozen=True, eq=False)
+class Translation:
+    """A model's program, and the way back: its objective is sign × cost + constant."""
+
+    program: Program
+    variables: list[Any]
+    constraints: list[Any]
+    sign: float
+    constant: float
+
+    def columns(self, variable: pyo.Var) -> Ints:
+        """Return the columns of an indexed variable, in the order of its indices."""
+        column_of = {id(entry): column for column, entry in enumerate(self.variables)}
+        return np.array([column_of[id(entry)] for entry in variable.values()], np.int64)
+
+
+def translate(model: pyo.ConcreteModel) -> Translation:
+    """Read a linear model. Refuse what a solver would accept and then answer wrongly."""
+    objective = _only_objective(model)
+    variables = list(model.component_data_objects(pyo.Var))
+    constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+    column_of = {id(variable): column for column, variable in enumerate(variables)}
+
+    def linear(expression: Any, owner: Any) -> tuple[list[int], list[float], float]:
+        form = generate_standard_repn(expression, quadratic=False)
+        if not form.is_linear():
+            raise InputError(f"{owner.name} is not linear. Write it as a sum of multiples.")
+        if any(id(variable) not in column_of for variable in form.linear_vars):
+            raise InputError(f"{owner.name} uses another model's variable. Use this model's.")
+        if not np.isfinite([*form.linear_coefs, form.constant]).all():
+            raise InputError(f"{owner.name} holds a NaN or an infinity. Give finite numbers.")
+        return (
+            [column_of[id(entry)] for entry in form.linear_vars],
+            form.linear_coefs,
+            form.constant,
+        )
+
+    columns: list[int] = []
+    coefficients: list[float] = []
+    starts, row_bounds = [0], []
+    for constraint in constraints:
+        lower, body, upper = _bounded(constraint)
+        used, factors, constant = linear(body, constraint)
+        columns += used
+        coefficients += factors
+        starts.append(len(columns))
+        row_bounds.append([bound - constant for bound in _bounds(lower, upper)])
+    used, factors, constant = linear(objective.expr, objective)
+    sign = -1.0 if objective.sense == pyo.maximize else 1.0
+    cost = np.zeros(len(variables))
+    cost[used] = factors
+    matrix = csr_array(
+        (np.array(coefficients, float), np.array(columns, np.int64), np.array(starts)),
+        shape=(len(constraints), len(variables)),
+    )
+    matrix.eliminate_zeros()
+    lower, upper = np.array([_range(variable) for variable in variables]).reshape(-1, 2).T
+    row_lower, row_upper = np.array(row_bounds, float).reshape(-1, 2).T
+    integer = np.array([entry.is_integer() and not entry.fixed for entry in variables], bool)
+    program = Program(sign * cost, lower, upper, integer, matrix, row_lower, row_upper)
+    return Translation(program, variables, constraints, sign, float(constant))
+
+
+def _only_objective(model: pyo.ConcreteModel) -> Any:
+    if not isinstance(model, pyo.Block):
+        raise InputError(
+            f"Expected a Pyomo model, but got {type(model).__name__}. Build one first."
+        )
+    if next(model.component_data_objects(pyo.SOSConstraint, active=True), None) is not None:
+        raise InputError(f"{model.name} has an SOS constraint. Write it with binary variables.")
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) != 1:
+        raise InputError(f"{model.name} has {len(objectives)} active objectives. Leave it one.")
+    return objectives[0]
+
+
+def _bounded(constraint: Any) -> tuple[float | None, Any, float | None]:
+    try:
+        return constraint.to_bounded_expression(evaluate_bounds=True)
+    except ValueError:
+        raise InputError(f"{constraint.name} has a bound that is no number. Give one.") from None
+
+
+def _bounds(lower: float | None, upper: float | None) -> tuple[float, float]:
+    return -np.inf if lower is None else float(lower), np.inf if upper is None else float(upper)
+
+
+def _range(variable: Any) -> tuple[float, float]:
+    return _bounds(*((variable.value,) * 2 if variable.fixed else variable.bounds))

@@ -1,0 +1,138 @@
+"""Solving a Pyomo model, and the report that comes back."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lpauction.core.arrays import Floats
+from lpauction.core.display import card, lines
+from lpauction.core.errors import InputError, SolverError
+from lpauction.solvers.from_pyomo import translate
+from lpauction.solvers.pipeline import solve_program
+from lpauction.solvers.standard_form import Limits, Status, check_gap, check_time_limit
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pyomo.environ as pyo
+
+Table = Mapping[str, Mapping[Any, float]]
+
+
+@dataclass(frozen=True, eq=False)
+class SolveReport:
+    """Why a solve stopped, and what it found.
+
+    Attributes:
+        status: "optimal", "gap limit", "time limit", "infeasible" or "unbounded".
+        objective: that of the best solution, or None if there is none.
+        bound: no solution is better than this; None if the solver proved nothing.
+        seconds: the time taken, translation included.
+    """
+
+    solver: str
+    status: Status
+    objective: float | None
+    bound: float | None
+    seconds: float
+    _values: Table | None = field(repr=False)
+    _duals: Table | None = field(repr=False)
+
+    def __repr__(self) -> str:
+        found = "no solution" if self.objective is None else f"objective {self.objective:.10g}"
+        gap = f", gap {self.gap:.2%}" if self.gap else ""
+        return f"<SolveReport: {self.status}, {found}{gap}, {self.solver} in {self.seconds:.3f} s>"
+
+    def _repr_html_(self) -> str:
+        named = {"values": self._values, "duals": self._duals}
+        offers = [f"Ask {kind}() for: {', '.join(by)}." for kind, by in named.items() if by]
+        return card(self, lines(offers))
+
+    @property
+    def gap(self) -> float | None:
+        """The distance from the objective to the bound, as a share of the objective."""
+        if self.objective is None or self.bound is None:
+            return None
+        distance = abs(self.bound - self.objective)
+        return distance / abs(self.objective) if self.objective else math.inf if distance else 0.0
+
+    def values(self, variable: str) -> pd.Series[float]:
+        """Return the values of the variable with this name, labelled by its index."""
+        if self._values is None:
+            raise SolverError(f"There are no values: the solve ended as {self.status}.")
+        return _series(self._values, variable, "variable")
+
+    def duals(self, constraint: str) -> pd.Series[float]:
+        """Return the duals of the constraint with this name, labelled by its index.
+
+        On either solver, a dual is the rate at which the objective changes as the constraint's
+        bound rises. An assignment LP has many duals; only the minimal one gives VCG's prices.
+        """
+        if self._duals is None:
+            raise SolverError(f"Only an LP at its optimum has duals; this solve is {self.status}.")
+        return _series(self._duals, constraint, "constraint")
+
+
+def solve(
+    model: pyo.ConcreteModel,
+    solver: str = "highs",
+    *,
+    time_limit: float | None = None,
+    gap: float = 0.0,
+    warm_start: bool = False,
+) -> SolveReport:
+    """Solve a linear or mixed-integer Pyomo model, which is left unchanged.
+
+    Args:
+        solver: "highs" or "cbc".
+        time_limit: in seconds.
+        gap: a MIP may stop once its relative gap is this small.
+        warm_start: start a MIP from the values that its variables hold.
+    """
+    if time_limit is not None:
+        check_time_limit(time_limit)
+    check_gap(gap)
+    began = time.perf_counter()
+    translation = translate(model)
+    program, sign = translation.program, translation.sign
+    start = np.array([entry.value for entry in translation.variables], float)
+    found = solve_program(program, solver, Limits(time_limit, gap, start if warm_start else None))
+    objective = None
+    if found.values is not None:  # A solver's own figure is rounded, so it is computed again.
+        objective = sign * math.fsum(program.cost * found.values) + translation.constant
+    bound = sign * found.bound + translation.constant if math.isfinite(found.bound) else None
+    return SolveReport(
+        solver=solver,
+        status=found.status,
+        objective=objective,
+        bound=objective if found.status == Status.OPTIMAL else bound,
+        seconds=time.perf_counter() - began,
+        _values=_table(translation.variables, found.values, 1.0),
+        _duals=_table(translation.constraints, found.duals, sign),
+    )
+
+
+def _table(entries: list[Any], numbers: Floats | None, sign: float) -> Table | None:
+    if numbers is None:
+        return None
+    table: dict[str, dict[Any, float]] = {}
+    names: dict[int, str] = {}  # Pyomo works a name out anew each time it is asked.
+    for entry, number in zip(entries, (sign * numbers + 0.0).tolist(), strict=True):
+        parent = entry.parent_component()
+        if id(parent) not in names:
+            names[id(parent)] = parent.name
+        table.setdefault(names[id(parent)], {})[entry.index()] = number
+    return table
+
+
+def _series(table: Table, name: str, kind: str) -> pd.Series[float]:
+    import pandas as pd
+
+    if name not in table:
+        raise InputError(f'The model has no {kind} "{name}". It has {", ".join(table)}.')
+    return pd.Series(table[name], name=name, dtype=float)

@@ -1,0 +1,1 @@
+"""Whole jobs, which span the layers below."""

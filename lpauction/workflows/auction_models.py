@@ -1,0 +1,118 @@
+"""One auction's models, for a user to read, edit, solve and export."""
+
+import os
+from collections.abc import Iterator
+
+import numpy as np
+import pyomo.environ as pyo
+
+from lpauction.checks.verify.certificates import certify
+from lpauction.core.arrays import NO_SLOT, TIE, Floats, Ints
+from lpauction.core.errors import InputError, check_choice
+from lpauction.engines.lp.templates import model_of
+from lpauction.files.mechanisms import MechanismSource, load_mechanism
+from lpauction.files.output.lp_file import write_model
+from lpauction.formulations.auction.minimal_prices import minimal_prices
+from lpauction.formulations.auction.ranking import ranking
+from lpauction.formulations.auction.threshold_payments import Step, threshold_payments
+from lpauction.market.auctions import Auctions
+from lpauction.market.menus import Menus
+from lpauction.mechanisms.base import check_auctions, check_model_size
+from lpauction.mechanisms.scored.mechanism import Declaration
+
+_LARGEST_PRIORITY = 1e9  # beyond which a solver no longer tells the last slot's bidders apart
+
+
+def assignment_model(
+    auctions: Auctions, mechanism: MechanismSource = "vcg", *, auction: object = None
+) -> pyo.ConcreteModel:
+    """Build the model that allocates the auction with this label, which a log of one may leave out.
+
+    Its variables are ``x[bidder, slot]``, by label and from slot 1. Its constraints are
+    ``one_slot_each[bidder]`` and ``one_bidder_each[slot]``, with the mechanism's own and, for a rank
+    rule, ``not_passed_over[bidder, slot]``. Solve it with ``lpauction.solve``.
+    """
+    rule, one = _selected(auctions, mechanism, auction)
+    contest = rule.bind(one).contest(one)
+    worth = contest.worth(slice(None))
+    if rule.allocation == "matching":
+        return model_of(contest, 0, worth)
+    standing = _standing(worth)
+    if not rule.constraints:
+        return ranking(worth, standing, list(one.bidder_names()))
+    # A constraint may pass a bidder over. So weigh each slot above all later ones together.
+    priorities = (one.rows + 1.0) ** np.arange(one.slots)[::-1]
+    if priorities[0] > _LARGEST_PRIORITY:
+        raise InputError(
+            f"{rule.name} ranks under constraints, which for {one.rows} bidders and {one.slots} "
+            "slots takes one model for each slot. Choose a smaller auction."
+        )
+    return model_of(contest, 0, np.where(standing > 0, standing * priorities, -np.inf))
+
+
+def price_model(
+    auctions: Auctions, mechanism: MechanismSource = "vcg", *, auction: object = None
+) -> pyo.ConcreteModel:
+    """Build the LP that prices the auction with this label.
+
+    For an affine maximizer it is Leonard's LP, with ``payment[slot]`` and ``surplus[bidder]`` in
+    units of score: under "vcg" they are the payments and the surpluses. For any other rule it has
+    ``payment[bidder, slot]`` in money, bounded by the winners' thresholds.
+    """
+    rule, one = _selected(auctions, mechanism, auction)
+    scoring, names = rule.bind(one), list(one.bidder_names())
+    if rule.priced_by_duals(scoring, one):
+        [best] = certify([scoring.contest(one).worth(slice(None))], "highs")
+        return minimal_prices(best.worth, best.slot, names)
+    found = rule.menus(one, "highs")
+    winners = np.flatnonzero(found.outcome.slot_index != NO_SLOT).tolist()
+    stepwise = rule.payment == "truthful" and not one.by_slot
+    return threshold_payments({names[row]: list(_steps(found, row, stepwise)) for row in winners})
+
+
+def export(
+    auctions: Auctions,
+    path: str | os.PathLike[str],
+    mechanism: MechanismSource = "vcg",
+    *,
+    auction: object = None,
+    model: str = "allocation",
+) -> None:
+    """Write one auction's "allocation" or "prices" model to an .lp or .mps file."""
+    builders = {"allocation": assignment_model, "prices": price_model}
+    build = builders[check_choice("The model", model, builders)]
+    write_model(build(auctions, mechanism, auction=auction), path)
+
+
+def _selected(
+    auctions: Auctions, mechanism: MechanismSource, label: object
+) -> tuple[Declaration, Auctions]:
+    check_auctions(auctions)
+    rule = load_mechanism(mechanism)
+    if not isinstance(rule, Declaration):
+        raise InputError(f"{rule.name} has no allocation model. Use a declared mechanism.")
+    one = auctions.take([auctions.index(label)])
+    check_model_size(one)
+    return rule, one
+
+
+def _standing(worth: Floats) -> Ints:
+    """Count, for each slot, the bidders who do not rank above each bidder; 0 if it may not win."""
+    mine, theirs = worth[:, None], worth[None]
+    later = np.triu(np.ones((len(worth),) * 2, bool))[:, :, None]
+    above = np.where(later, mine >= theirs * (1 - 2 * TIE), theirs < mine * (1 - 2 * TIE))
+    return np.where(worth > -np.inf, above.sum(axis=1), 0)
+
+
+def _steps(found: Menus, row: int, stepwise: bool) -> Iterator[Step]:
+    """Yield a winner's steps up to its slot; if not ``stepwise``, all its clicks are one step."""
+    outcome, auctions = found.outcome, found.outcome.auctions
+    if not stepwise:
+        yield int(outcome.slot_index[row]) + 1, outcome.clicks[row], outcome.price[row]
+        return
+    clicks, climbed = auctions.clicks()[row], 0.0
+    for slot in auctions.rates.ladder[auctions.rate_row[row]].tolist():
+        if slot < auctions.reach[row] and climbed < clicks[slot] <= outcome.clicks[row]:
+            name = outcome.slot_index[row] if clicks[slot] == outcome.clicks[row] else slot
+            yield int(name) + 1, clicks[slot] - climbed, found.thresholds[row, slot]
+            climbed = clicks[slot]

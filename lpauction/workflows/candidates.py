@@ -1,0 +1,98 @@
+"""Which mechanism a comparison or a design speaks for, and the rules behind its names."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from lpauction.bidders.envy_free import AtEquilibrium
+from lpauction.core.errors import InputError
+from lpauction.designs.result import TUNED, Design
+from lpauction.evaluation.comparison import Comparison, Performance
+from lpauction.evaluation.intervals import Gain
+from lpauction.files.mechanisms import load_mechanism
+from lpauction.market.auctions import Auctions
+from lpauction.mechanisms.base import Mechanism
+from lpauction.mechanisms.scored.mechanism import Declaration
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Contenders:
+    """The mechanisms in a result, and the one that its figures favour.
+
+    Attributes:
+        rules: by name, with the baseline first.
+        challenger: the tuned rule, or the other rule that earns most. A truthful one comes
+            before any other, and then one whose gain is clear. None if the baseline is alone.
+        gain: the challenger's ``measure`` against the baseline's; None if it was not measured.
+    """
+
+    rules: Mapping[str, Mechanism]
+    challenger: str | None
+    measure: str
+    gain: Gain | None
+
+    @property
+    def baseline(self) -> str:
+        """The name of the rule to beat."""
+        return next(iter(self.rules))
+
+    @property
+    def wins(self) -> bool:
+        """Whether the challenger is truthful, and clearly ahead of the baseline."""
+        ahead = self.gain is not None and self.gain.is_clear
+        return ahead and self.challenger is not None and self.rules[self.challenger].truthful
+
+    @property
+    def in_question(self) -> tuple[str, ...]:
+        """The rules that a reader may go on to run, with the favoured one first."""
+        if self.challenger is None:
+            return (self.baseline,)
+        keeps = self.gain is not None and not self.wins and self.rules[self.baseline].truthful
+        return (self.baseline, self.challenger) if keeps else (self.challenger,)
+
+    def no_forecast(self, name: str) -> bool:
+        """Whether a rule takes bids as values, but gives no reason to bid so."""
+        return not (self.rules[name].truthful or isinstance(self.rules[name], AtEquilibrium))
+
+    def foremost(self, most: int) -> list[str]:
+        """Name up to ``most`` rules in their own order, the baseline and the challenger included."""
+        kept = sorted(self.rules, key=lambda name: name not in (self.baseline, self.challenger))
+        return [name for name in self.rules if name in kept[:most]]
+
+
+def contenders(result: Comparison | Design) -> Contenders:
+    """Pick the challenger."""
+    if isinstance(result, Design):
+        rules = {result.baseline: load_mechanism(result.baseline), TUNED: result.mechanism}
+        return Contenders(rules=rules, challenger=TUNED, measure=result.objective, gain=result.gain)
+    first, *others = result.mechanisms
+
+    def merit(each: Performance) -> tuple[bool, bool, bool, float]:
+        clear = first.truthful and each.revenue.is_clear
+        return each.truthful, not each.no_forecast, clear, each.revenue.mean
+
+    best = max(others, key=merit, default=None)
+    return Contenders(
+        rules=result.rules,
+        challenger=None if best is None else best.name,
+        measure="revenue",
+        gain=None if best is None else best.revenue,
+    )
+
+
+def check_agreement(
+    auctions: Auctions, comparison: Comparison, rules: Mapping[str, Mechanism]
+) -> None:
+    """Refuse a log that does not give the comparison's revenue, where that is quick."""
+    for name, rule in rules.items():
+        if isinstance(rule, Declaration) and not rule.constraints:
+            found, stated = float(rule.run(auctions).revenue.mean()), comparison[name]
+            if not math.isclose(
+                found, stated.revenue.mean, abs_tol=1e-9 * abs(stated.welfare.mean)
+            ):
+                raise InputError(
+                    f"{name} earns {found:,.6g} per auction here, but {stated.revenue.mean:,.6g} "
+                    "in the comparison. Pass the auctions that were compared."
+                )

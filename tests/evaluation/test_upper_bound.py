@@ -1,0 +1,71 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import lpauction as lp
+from lpauction.evaluation.upper_bound import ceiling
+from lpauction.paper.market import paper_market
+from support.fitting import UNLIKE_MYERSON, awkward_logs, objective, unlike_market
+
+
+@pytest.mark.parametrize(("slotted", "known"), [(False, 1101.1), (True, 983.5)])
+def test_the_papers_markets(slotted, known):
+    found = ceiling(paper_market(40_000, slotted=slotted), 1.0)
+    assert found.amount == pytest.approx(known, rel=0.005)
+    assert "independent" in found.method
+    assert json.loads(json.dumps(found.to_dict()))["standard_error"] == found.standard_error
+
+
+def test_a_blend_for_one_uniform_bidder():
+    """Half of each gives the score 1.5 v − 0.5, whose positive part has the mean 1/3."""
+    auctions = lp.Auctions.from_arrays(np.random.default_rng(0).random((40_000, 1)), [1])
+    assert ceiling(auctions, 0.5).amount == pytest.approx(1 / 3, abs=0.005)
+
+
+def test_small_samples_of_unlike_bidders_err_upwards():
+    logs = [unlike_market(150, seed) for seed in range(20)]
+    optimal = lp.load_mechanism(UNLIKE_MYERSON)
+    ratio = np.mean([ceiling(log, 1.0).amount / objective(optimal, log) for log in logs])
+    assert 1 < ratio < 1.06
+
+
+def _doubtful_logs():
+    draw = np.random.default_rng(0)
+    values = draw.uniform(1, 2, (1000, 3))
+    plain = lp.Auctions.from_arrays(values, [1, 0.5])
+    sizes = np.repeat([2, 4], 500)
+    ragged = replace(plain, offsets=np.r_[0, np.cumsum(sizes)], bidder=None, bidder_labels=())
+    return {
+        "move together": lp.Auctions.from_arrays(values + draw.random((1000, 1)), [1, 0.5]),
+        "quality": replace(plain, quality=values.ravel() + draw.random(3000)),
+        "number of bidders": replace(ragged, bids=values.ravel() + np.repeat(sizes, sizes) / 20),
+        "too few": plain.take(slice(20)),
+        "by slot": lp.Auctions.from_arrays(draw.random((200, 3, 2)), [1, 0.5]),
+    }
+
+
+@pytest.mark.parametrize("reason", _doubtful_logs())
+def test_without_independent_values_it_is_the_greatest_welfare(reason):
+    auctions = _doubtful_logs()[reason]
+    found = ceiling(auctions, 1.0)
+    assert reason in found.method
+    assert found.amount == pytest.approx(objective("vcg", auctions, 0.0))
+
+
+@pytest.mark.filterwarnings("ignore:.*bidders are anonymous")
+def test_timber_bids_move_together(shared_data):
+    columns = {"auction": "auctionid", "bid": "actual_bid"}
+    auctions = lp.read_auctions(shared_data / "timber/bids.csv", [1, 0.6, 0.3], columns=columns)
+    found = ceiling(auctions, 1.0)
+    assert "move together" in found.method
+    assert found.amount * len(auctions) == pytest.approx(296_457_993_865.9)
+
+
+@pytest.mark.parametrize("name", awkward_logs())
+def test_awkward_logs_stay_between_vcg_and_the_greatest_welfare(name):
+    auctions = awkward_logs()[name]
+    found = ceiling(auctions, 1.0)
+    assert 0.9 * objective("vcg", auctions) <= found.amount <= objective("vcg", auctions, 0.0)
+    assert (found.standard_error is None) == (len(auctions) == 1)
