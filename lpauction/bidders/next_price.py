@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpauction.core.arrays import NO_SLOT, Floats, Ints
-from lpauction.core.caching import cached_property
+from lpauction.core.arrays import NO_SLOT, Floats, Ints, cached_property
 from lpauction.core.errors import InputError
 from lpauction.engines.base import Asked
 from lpauction.engines.fast import FastEngine

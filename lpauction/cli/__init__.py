@@ -5,11 +5,7 @@ Commands import the library inside their bodies, so that ``--help`` answers at o
 
 import click
 
-from lpauction.cli import auditing, paper, values
-from lpauction.cli import check as checking
-from lpauction.cli import design as tuning
-from lpauction.cli import estimate as clicks
-from lpauction.cli import run as running
+from lpauction.cli import check, design, estimate, paper, run
 from lpauction.cli.shell import Program
 from lpauction.version import __version__
 
@@ -18,14 +14,14 @@ from lpauction.version import __version__
     cls=Program,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     commands=[
-        running.run,
-        checking.verify,
-        auditing.audit,
-        tuning.design,
-        tuning.compare,
-        clicks.clicks,
-        values.values,
-        checking.export,
+        run.run,
+        check.verify,
+        check.audit,
+        design.design,
+        design.compare,
+        estimate.clicks,
+        estimate.values,
+        check.export,
         paper.study,
         paper.demo,
     ],

@@ -106,7 +106,7 @@ def design(
       lpauction design bids.csv --ctr ctr.csv --family myerson --html report.html
     """
     from lpauction.designs import result as results
-    from lpauction.designs.families import FAMILIES
+    from lpauction.designs.family import FAMILIES
     from lpauction.files.mechanisms import save_mechanism
     from lpauction.files.tables.options import ReadOptions
     from lpauction.files.type_table import is_type_table

@@ -1,6 +1,7 @@
 """Array types and conventions shared by every layer."""
 
-from typing import Any, TypeVar
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +24,7 @@ It makes 0.1 × 3 tie with 0.3 × 1, which floating point alone would not.
 """
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
+_Value = TypeVar("_Value")
 
 
 def frozen(array: _Array) -> _Array:
@@ -47,3 +49,19 @@ def ranges(starts: Ints, counts: Ints) -> Ints:
     ends = np.cumsum(counts, dtype=np.int64)
     shifts = np.repeat(starts - (ends - counts), counts)
     return np.add(shifts, np.arange(len(shifts)), dtype=np.int64)
+
+
+class cached_property(Generic[_Value]):
+    """As in ``functools``, whose own holds one lock for all instances until Python 3.12.
+
+    With that lock, chunks in a thread pool would wait for each other's thresholds.
+    """
+
+    def __init__(self, compute: Callable[[Any], _Value]) -> None:
+        self._compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, instance: object, _owner: object = None) -> _Value:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        value = vars(instance)[self._compute.__name__] = self._compute(instance)
+        return value

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from lpauction.core.errors import InputError
-from lpauction.designs.families import Family
-from lpauction.designs.family import Fit, Proof, Request
+from lpauction.designs.family import Family, Fit, Proof, Request
 from lpauction.files.mechanisms import load_mechanism
 from lpauction.market.auctions import Auctions
 

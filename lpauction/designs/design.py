@@ -14,8 +14,7 @@ from lpauction.core.arrays import Bools, Seed, generator
 from lpauction.core.errors import InputError, check_choice
 from lpauction.core.progress import track
 from lpauction.designs.by_keyword import fit_by_keyword
-from lpauction.designs.families import FAMILIES, Family
-from lpauction.designs.family import Fit, Request
+from lpauction.designs.family import FAMILIES, Family, Fit, Request
 from lpauction.designs.rank.line_search import clicks_differ
 from lpauction.designs.result import CTR_BASELINE, TUNED, Design, FrontierPoint
 from lpauction.evaluation.compare import Tally

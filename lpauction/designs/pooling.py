@@ -1,8 +1,14 @@
-"""How much evidence a bidder needs before it gets a parameter of its own."""
+"""When a bidder, or a group of bids, differs enough from the pool to get terms of its own."""
+
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from lpauction.core.arrays import Floats
+from lpauction.core.arrays import Floats, Ints
+from lpauction.evaluation.objective import blended
+from lpauction.files.mechanisms import load_mechanism
+from lpauction.market.auctions import Auctions
 
 FEW_BIDS = 30
 """A bidder with fewer bids than this stays in the pool."""
@@ -11,6 +17,8 @@ MANY_BIDS = 2000
 """A bidder with at least this many bids leaves the pool for any gain."""
 
 _CLEAR = 3.0  # Standard errors; more than usual, because the best of many bars is picked.
+_CELLS = np.r_[np.linspace(0, 0.95, 20), 0.98, 0.995]  # The quantiles at which groups are compared.
+_FALSE_ALARM = 0.01  # The chance that any of a set of like groups is found to differ.
 
 
 def evidence(gains: Floats) -> float:
@@ -37,3 +45,62 @@ def evidence_needed(shown: Floats, earned: Floats) -> float:
     doubtful = doubtful[np.argsort(-shown[doubtful], kind="stable")]
     passed = doubtful[: np.argmax(np.cumsum(earned[doubtful])) + 1]
     return float(shown[passed[-1]]) if evidence(earned[passed]) > _CLEAR else strict
+
+
+def unlike_groups(bids: Floats, group: Ints, most: int) -> Ints:
+    """Return up to ``most`` groups whose bids differ from the pool's, the most active first.
+
+    The test is Kolmogorov and Smirnov's, with Bonferroni's correction. The clearest cases leave the
+    pool first, so that one odd group does not make all the others look odd.
+    """
+    sizes = np.bincount(group)
+    tested = np.flatnonzero(sizes >= FEW_BIDS)
+    below = _counts_below(bids, group, tested)
+    bar = np.sqrt(np.log(2 * max(len(tested), 1) / _FALSE_ALARM) / 2)
+    pooled = np.ones(len(below), np.bool_)
+    while pooled[:-1].any():
+        pool, own = below[pooled].sum(axis=0), below[:-1]
+        rest = np.maximum(pool[-1] - own[:, -1], 1)
+        distance = np.abs(own / own[:, -1:] - pool / pool[-1]).max(axis=1)
+        shown = pooled[:-1] * distance * np.sqrt(own[:, -1] * pool[-1] / rest)
+        if shown.max() <= bar:
+            break
+        pooled[:-1] &= shown <= max(bar, 0.8 * shown.max())
+    unlike = tested[~pooled[:-1]]
+    return unlike[np.argsort(-sizes[unlike], kind="stable")][:most]
+
+
+def _counts_below(bids: Floats, group: Ints, tested: Ints) -> Floats:
+    """Count the bids up to each cell's end: a row for each tested group, and one for all others."""
+    edges = np.unique(np.quantile(bids, _CELLS, method="lower"))
+    line = np.full(group.max() + 1, len(tested))
+    line[tested] = np.arange(len(tested))
+    shape = len(tested) + 1, len(edges) + 1
+    cell = np.ravel_multi_index((line[group], np.searchsorted(edges, bids)), shape)
+    return np.bincount(cell, minlength=shape[0] * shape[1]).reshape(shape).cumsum(1, dtype=float)
+
+
+def members(group: Ints, wanted: Ints) -> list[Ints]:
+    """Return the rows of each ``wanted`` group."""
+    order = np.argsort(group, kind="stable")
+    starts, stops = np.searchsorted(group[order], [wanted, wanted + 1])
+    return [order[start:stop] for start, stop in zip(starts, stops, strict=True)]
+
+
+def halves(auctions: Auctions, rng: np.random.Generator) -> tuple[Auctions, Auctions]:
+    """Split two or more auctions at random: some to fit on, and some to try the fit on."""
+    first = rng.permutation(len(auctions)) < len(auctions) / 2
+    return auctions.take(first), auctions.take(~first)
+
+
+def thinned(auctions: Auctions, rows: int, rng: np.random.Generator) -> Auctions:
+    """Draw auctions with about this many rows in all, or return them all if they have fewer."""
+    if auctions.rows <= rows:
+        return auctions
+    count = max(len(auctions) * rows // auctions.rows, 1)
+    return auctions.take(np.sort(rng.choice(len(auctions), count, replace=False)))
+
+
+def earned(keys: Mapping[str, Any], auctions: Auctions, revenue_share: float) -> Floats:
+    """Run the mechanism with these keys, and return each auction's objective."""
+    return blended(load_mechanism(keys).run(auctions), revenue_share)

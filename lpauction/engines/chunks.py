@@ -1,7 +1,8 @@
 """Choosing an engine, and feeding it a log a chunk at a time."""
 
 import math
-from collections.abc import Callable, Iterable
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -11,7 +12,6 @@ from lpauction.core.errors import check_choice
 from lpauction.core.progress import track
 from lpauction.engines.base import Asked, Engine
 from lpauction.engines.fast import FastEngine
-from lpauction.engines.processes import in_processes
 from lpauction.kernels.compiling import cores, on_all_cores
 from lpauction.market.auctions import Auctions
 from lpauction.market.outcome import Outcome
@@ -24,6 +24,9 @@ _Result = TypeVar("_Result")
 _FAST_ROWS = 49_152
 _MODEL_ROWS = 600
 _MENU_ENTRIES = 1 << 19  # Side payments take a menu for each row and each last slot.
+_Item = TypeVar("_Item")
+
+_WORTH_SPAWNING = 6.0  # seconds of work left; a worker takes about two to start
 
 
 def engine_named(name: str) -> Engine:
@@ -105,3 +108,32 @@ def _tracked(results: Iterable[_Result], description: str, total: int) -> list[_
             done.append(result)
             advance(1)
     return done
+
+
+def in_processes(work: Callable[[_Item], _Result], items: Sequence[_Item]) -> Iterator[_Result]:
+    """Map ``work`` over ``items`` in order: here at first, and on all cores if much is left.
+
+    Building models holds the GIL, so threads do not help, and HiGHS hangs in a forked child. The
+    standard library's spawned workers import the user's main script again, which breaks any script
+    that lacks a ``__main__`` guard; loky's do not.
+    """
+    for done, item in enumerate(items, start=1):
+        began = time.perf_counter()
+        yield work(item)
+        left = (time.perf_counter() - began) * (len(items) - done)
+        # The first item also pays for imports, and so says little about the rest.
+        if done > 1 and left > _WORTH_SPAWNING and min(cores(), len(items) - done) > 1:
+            yield from _spawned(work, items[done:])
+            return
+
+
+def _spawned(work: Callable[[_Item], _Result], items: Sequence[_Item]) -> Iterator[_Result]:
+    from loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(min(cores(), len(items)), env={"NUMBA_NUM_THREADS": "1"})
+    try:
+        yield from pool.map(work, items)
+    except BaseException:
+        pool.shutdown(kill_workers=True)
+        raise
+    pool.shutdown()

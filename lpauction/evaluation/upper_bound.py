@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from lpauction.core.arrays import Floats, Ints, Seed
-from lpauction.designs.myerson_groups import members
-from lpauction.designs.pooling import FEW_BIDS, evidence
+from lpauction.designs.pooling import FEW_BIDS, evidence, members
 from lpauction.files.mechanisms import load_mechanism
 from lpauction.market.auctions import Auctions
 from lpauction.market.priors.empirical import bid_scores

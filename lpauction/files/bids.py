@@ -13,12 +13,11 @@ from lpauction.core.arrays import Bools, Floats, Ints, Seed, frozen, generator
 from lpauction.core.errors import InputError, InputWarning
 from lpauction.files import click_rates as rate_files
 from lpauction.files.click_rates import LabelledRates, rate_table, read_rates
-from lpauction.files.histories import standing_rows
+from lpauction.files.source import Reading, Source
 from lpauction.files.tables.cells import Coded
 from lpauction.files.tables.columns import Columns, check_renamed
 from lpauction.files.tables.duplicates import refuse_conflicts, refuse_repeats
 from lpauction.files.tables.options import DEFAULTS, ReadOptions
-from lpauction.files.tables.source import Reading, Source
 from lpauction.files.tables.table import Table, quoted
 from lpauction.market.auctions import Auctions
 from lpauction.market.click_rates import RateTable
@@ -283,3 +282,36 @@ def _by_bidder(table: Table, rows: _Rows, bidder: Coded, slots: int) -> tuple[Fl
     bids = np.full((len(first), slots), np.nan)
     bids[entry, slot - 1] = rows.bid
     return bids, first
+
+
+def standing_rows(columns: Columns, repeated: str) -> Ints:
+    """Return, in order, the "last" or the "max" row of each bidder in each auction and slot.
+
+    A last row with a dash for its bid withdraws the bid. Among equal bids the later row stands.
+    """
+    table, withdrawn = columns.table, columns["bid"].dashes
+    bid = columns["bid"].take(~withdrawn).amounts()
+    key = np.zeros(len(table), np.int64) if "bidder" in columns else np.arange(len(table))
+    for role in ("auction", "keyword", "bidder", "slot"):
+        if role in columns:
+            codes = columns[role].slots() if role == "slot" else columns[role].labels().codes
+            key, _ = groups(key * (codes.max() + 1) + codes)
+    merit = np.zeros(len(table))
+    if repeated == "max":
+        merit[~withdrawn] = bid
+        merit[withdrawn] = -1
+    order = np.lexsort((merit, key))
+    rows = np.sort(order[np.append(np.diff(key[order]) != 0, True)])
+    rows = rows[~withdrawn[rows]]
+    if withdrawn.any():
+        _check_auctions_remain(columns, rows)
+    return rows
+
+
+def _check_auctions_remain(columns: Columns, rows: Ints) -> None:
+    """A streamed log has counted its auctions already, so none may vanish here."""
+    auction = columns.labels_or_one("auction")
+    columns.table.refuse(
+        ~np.isin(auction.codes, auction.codes[rows]),
+        lambda row: f"auction {quoted(auction.at(row))} ends with no bid. Remove its rows.",
+    )

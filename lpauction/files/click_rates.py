@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from lpauction.core.arrays import Floats, Ints
 from lpauction.core.errors import InputError, suggestion
+from lpauction.files.source import Source, read_table
 from lpauction.files.tables.cells import NUMBER, Coded, Column
 from lpauction.files.tables.columns import Columns, is_unnamed
 from lpauction.files.tables.duplicates import refuse_repeats
 from lpauction.files.tables.options import DEFAULTS, ReadOptions
-from lpauction.files.tables.source import Source, read_table
 from lpauction.files.tables.table import Table, listed, quoted
 from lpauction.market.click_rates import RateTable
 from lpauction.market.dense import amounts

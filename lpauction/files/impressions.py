@@ -9,10 +9,10 @@ import pandas as pd
 from lpauction.core.arrays import Bools, Floats, Ints, Labels
 from lpauction.core.errors import InputError
 from lpauction.core.size_limits import MOST_RATES, check_slots
+from lpauction.files.source import Source, read_table
 from lpauction.files.tables.cells import Coded, Column
 from lpauction.files.tables.columns import Columns, check_renamed
 from lpauction.files.tables.options import ReadOptions
-from lpauction.files.tables.source import Source, read_table
 from lpauction.files.tables.table import Table, quoted
 from lpauction.market.tie_order import in_label_order
 

@@ -1,16 +1,22 @@
 """Reading and writing mechanism files."""
 
+import copy
 import os
+import re
+import runpy
+import tomllib
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import tomli_w
 
-from lpauction.core.errors import InputError, suggestion
-from lpauction.files.mechanism_code import read_python
-from lpauction.files.mechanism_text import read_keys
+from lpauction.core.errors import InputError, check_choice, suggestion
+from lpauction.engines.user_code import users_code
+from lpauction.files.formats.encodings import utf8_pieces
 from lpauction.files.output.atomic import replacing
+from lpauction.files.tables.names import folded, normalised
+from lpauction.files.tables.table import quoted
 from lpauction.market.priors.base import Prior
 from lpauction.mechanisms.base import Mechanism
 from lpauction.mechanisms.python_rule import Runnable, from_code
@@ -22,6 +28,23 @@ from lpauction.mechanisms.schema.scored import BUILT_IN
 MechanismSource = (
     Mechanism | Mapping[str, Any] | str | os.PathLike[str] | Callable[..., Any] | Runnable
 )
+_LABELLED = {"bidders", "keywords"}
+_WORDS = {"allocation", "payment", "side_payments", "weight", "incentives", "domain"}
+_STRINGS_AND_COMMENTS = re.compile(r'"(?:[^"\\\n]|\\.)*"|\'[^\'\n]*\'|#.*')
+# Valid TOML, but four numbers where two were meant: [1,5, 2,5].
+_COMMAS_IN_LIST = re.compile(r"\[ *-?\d+(?:,\d+)?(?:, +-?\d+(?:,\d+)?)+ *\]")
+_HINTS = {
+    r"[“”„‘’«»]": 'It has curly quotes. Use straight ones: ".',
+    r"= *-?[\d.]*\d,\d": "It has a comma in a number. Write 1200.5, with a point for decimals.",
+    r"[\xa0\u202f\u200b\u3000]": "It has a no-break or invisible space. Type plain spaces.",
+    r"[−–—]": "It has a dash where a minus or a hyphen is meant. Type -.",
+    r"[\d.] *[%$€£]|[$€£] *\d": "It has a unit. Give the number alone: 0.05 for 5%.",
+    r"= *(True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
+    r"^ *\[.*[^\0-\x7f].*\]": 'Put a label in quotes, as in [bidders."Café Nord"].',
+    r"^ *[\w-]+ *:": "Put = between a key and its value.",
+    r"^ *```": "Remove the code fence.",
+    r"": "Write lines such as reserve = 0.5, with text in quotes and a point for decimals.",
+}
 
 
 def load_mechanism(source: MechanismSource) -> Mechanism:
@@ -77,3 +100,78 @@ def load_prior(source: object) -> Prior:
     ``source`` is what the ``prior`` key of a mechanism takes: a dict, or a scipy.stats distribution.
     """
     return parse_prior(Fields({"prior": source}, "load_prior"), "prior")
+
+
+def read_keys(file: BinaryIO, name: str) -> dict[str, Any]:
+    """Parse TOML. Keys may be in any case, and labels take the form that they have in tables."""
+    text = b"".join(utf8_pieces(file, name, None, "Save it as UTF-8.")).decode()
+    text = re.sub(r"\r\n?", "\n", text)
+    lines = text.split("\n")
+    try:
+        keys = tomllib.loads(text)
+        _check_lists(lines, name)
+        return _tidied(keys, name, labels=False)
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        found = re.search(r"\(at line (\d+)", str(error))
+        number = int(found[1]) if found else text.rstrip().count("\n") + 1
+        line = lines[number - 1]
+        code = _STRINGS_AND_COMMENTS.sub("", line[:1000])
+        hint = next(hint for sign, hint in _HINTS.items() if re.search(sign, code))
+        raise InputError(
+            f"{name}, line {number}: {quoted(line.strip())} is not valid TOML: {error}. {hint}"
+        ) from None
+
+
+def _check_lists(lines: list[str], name: str) -> None:
+    for number, line in enumerate(lines, 1):
+        for found in _COMMAS_IN_LIST.findall(_STRINGS_AND_COMMENTS.sub("", line)):
+            if re.search(r"\d,\d", found):
+                raise InputError(
+                    f"{name}, line {number}: {quoted(found)} may have decimal commas. Use a point "
+                    "for decimals, and a space after every comma between numbers."
+                )
+
+
+def _tidied(keys: Mapping[str, Any], name: str, *, labels: bool) -> dict[str, Any]:
+    tidied: dict[str, Any] = {}
+    for given, value in keys.items():
+        key = normalised(given).strip(" ") if labels else folded(given)
+        key = given if len(given) == 1 and not labels else key  # SciPy has shapes named n and N.
+        if key in tidied:
+            raise InputError(f"{name}: {quoted(given)} is given twice, spelled two ways. Keep one.")
+        tidied[key] = _value(value, "" if labels else key, name)
+    return tidied
+
+
+def _value(value: Any, key: str, name: str) -> Any:
+    if isinstance(value, Mapping):
+        return _tidied(value, name, labels=key in _LABELLED)
+    if isinstance(value, list):
+        return [_value(entry, key, name) for entry in value]
+    if isinstance(value, str):
+        text = normalised(value).strip(" ")
+        return text.lower() if key in _WORDS else text
+    return value
+
+
+def read_python(path: str) -> Mechanism:
+    """Run the file, and return what it calls ``mechanism``, named by the path."""
+    if not Path(path).is_file():
+        raise InputError(f'There is no file "{path}". Give the path of a mechanism file.')
+    with users_code(path):
+        names = runpy.run_path(path, run_name="mechanism_file")
+    if "mechanism" not in names:
+        raise InputError(
+            f'{path} does not define "mechanism". Give that name to a function, a dict of a '
+            "mechanism file's keys, a built-in name or a Mechanism."
+        )
+    defined = names["mechanism"]
+    if isinstance(defined, str):
+        defined = BUILT_IN[check_choice(f"{path}: mechanism", defined, BUILT_IN)]
+    if isinstance(defined, Mapping):
+        return from_keys(defined, path)
+    named = copy.copy(from_code(defined, path))
+    object.__setattr__(named, "name", path)  # The package's own mechanisms are frozen.
+    return named

@@ -10,9 +10,9 @@ from lpauction.core.arrays import NO_SLOT, Floats, Ints, frozen
 from lpauction.core.errors import InputError
 from lpauction.files.outcome_join import check_bids, match_rows
 from lpauction.files.output.tables import check_format, writing
+from lpauction.files.source import Source, read_table
 from lpauction.files.tables.columns import Columns
 from lpauction.files.tables.options import DEFAULTS, ReadOptions
-from lpauction.files.tables.source import Source, read_table
 from lpauction.files.tables.table import Table
 from lpauction.market.auctions import Auctions
 from lpauction.market.menus import Menus

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from lpauction.core.arrays import Floats, Ints
 from lpauction.core.errors import InputError, InputWarning
 from lpauction.files import click_rates as rate_files
+from lpauction.files.source import Reading, Source, read_table
 from lpauction.files.tables.cells import Coded
 from lpauction.files.tables.columns import Columns, check_renamed
 from lpauction.files.tables.duplicates import refuse_conflicts, refuse_repeats
 from lpauction.files.tables.options import DEFAULTS, ReadOptions
-from lpauction.files.tables.source import Reading, Source, read_table
 from lpauction.files.tables.table import quoted
 from lpauction.market.tie_order import groups, in_label_order
 from lpauction.market.type_space import Types, TypeSpace

@@ -19,8 +19,8 @@ from lpauction.engines.user_code import CodeError
 from lpauction.files import outcomes
 from lpauction.files.outcomes import Claim
 from lpauction.files.output.tables import Write
+from lpauction.files.source import Reading, Source
 from lpauction.files.tables.columns import Columns
-from lpauction.files.tables.source import Reading, Source
 from lpauction.logs import spill
 from lpauction.logs.dask import Cluster
 from lpauction.logs.parts import Parts

@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lpauction.core.arrays import Floats, Ints, Labels, frozen, ranges
-from lpauction.core.caching import cached_property
+from lpauction.core.arrays import Floats, Ints, Labels, cached_property, frozen, ranges
 from lpauction.core.display import MOST_ROWS, card, counted, table
 from lpauction.core.errors import InputError
 from lpauction.market.click_rates import RateTable

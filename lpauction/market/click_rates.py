@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpauction.core.arrays import Floats, Ints, frozen
-from lpauction.core.caching import cached_property
+from lpauction.core.arrays import Floats, Ints, cached_property, frozen
 
 
 @dataclass(frozen=True, eq=False)

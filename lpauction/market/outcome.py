@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lpauction.core.arrays import NO_SLOT, Floats, Ints, frozen
-from lpauction.core.caching import cached_property
+from lpauction.core.arrays import NO_SLOT, Floats, Ints, cached_property, frozen
 from lpauction.core.display import MOST_ROWS, card, counted, table
 from lpauction.market.auctions import Auctions
 

@@ -16,7 +16,7 @@ from lpauction.checks.verify.run import verify
 from lpauction.core.arrays import Seed, generator
 from lpauction.core.errors import InputError, SolverError
 from lpauction.designs.design import design
-from lpauction.designs.families import FAMILIES
+from lpauction.designs.family import FAMILIES
 from lpauction.designs.result import TUNED, Design, FrontierPoint
 from lpauction.evaluation import breakdowns
 from lpauction.evaluation.compare import Tally

@@ -21,9 +21,9 @@ from lpauction.evaluation.totals import Totals
 from lpauction.files.bids import BidReader, start_reading
 from lpauction.files.mechanisms import MechanismSource, load_mechanism
 from lpauction.files.output.atomic import check_outputs
+from lpauction.files.source import Source
 from lpauction.files.tables.names import normalised
 from lpauction.files.tables.options import ReadOptions
-from lpauction.files.tables.source import Source
 from lpauction.logs import spill
 from lpauction.logs.dask import connected
 from lpauction.logs.parts import Held, Parts

@@ -7,7 +7,7 @@ import pytest
 from lpauction import Auctions, InputError
 from lpauction.designs.design import design
 from lpauction.designs.family import Fit
-from lpauction.designs.rank import rank
+from lpauction.designs.rank import search as rank
 from lpauction.evaluation.compare import compare
 from lpauction.files.bids import read_auctions
 from lpauction.files.mechanisms import load_mechanism

@@ -94,7 +94,7 @@ def test_leaving_out_bidders_who_cannot_matter_changes_no_menu(name, monkeypatch
 def test_worker_processes_change_nothing(monkeypatch):
     auctions, rule = lp.paper_market(8), lp.load_mechanism({"reserve": 3})
     monkeypatch.setattr("lpauction.engines.chunks._MODEL_ROWS", 12)
-    monkeypatch.setattr("lpauction.engines.processes._WORTH_SPAWNING", 0.0)
+    monkeypatch.setattr("lpauction.engines.chunks._WORTH_SPAWNING", 0.0)
     np.testing.assert_allclose(rule.run(auctions, "highs").payment, rule.run(auctions).payment)
 
 

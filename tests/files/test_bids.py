@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from lpauction import InputError, InputWarning
 from lpauction.files.bids import read_auctions
-from lpauction.market.labels import sort_key
+from lpauction.market.tie_order import sort_key
 
 HEAD = "auction,bidder,bid\n"
 

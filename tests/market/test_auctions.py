@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import lpauction as lp
-from lpauction.market.labels import sort_key
+from lpauction.market.tie_order import sort_key
 
 
 def test_labels_sort_as_people_expect():

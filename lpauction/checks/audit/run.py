@@ -4,10 +4,9 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from lpauction.checks.audit.audit_witnesses import largest_lie, overcharge
 from lpauction.checks.audit.misreports import kinds_of_lie
 from lpauction.checks.audit.probes import Prober, utility
-from lpauction.checks.audit.result import Audit
+from lpauction.checks.audit.result import Audit, largest_lie, overcharge
 from lpauction.checks.audit.search import Lie, Search
 from lpauction.core.arrays import Ints, Seed, generator
 from lpauction.core.errors import InputError

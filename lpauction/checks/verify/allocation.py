@@ -1,16 +1,21 @@
-"""Whether an outcome's winners may hold their slots at all."""
+"""Whether an outcome's allocation is feasible, and is the one that its rule calls for."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from lpauction.checks.findings import Violation, slot_name
+from lpauction.checks.verify.certificates import Certificate
 from lpauction.core.arrays import NO_SLOT, Ints
 from lpauction.engines.base import Contest
+from lpauction.engines.lp.matching import shortfall
 from lpauction.engines.lp.queries import Query, answer
 from lpauction.engines.lp.templates import at_fault, frame_of
 from lpauction.market.outcome import Outcome
+
+# Wider than the engines' own ties, since another system adds its floats in another order.
+_FOREIGN_TIE = 1e-9
 
 
 def infeasible_rows(contest: Contest, outcome: Outcome) -> Iterator[tuple[int, Violation]]:
@@ -66,3 +71,68 @@ def _most_to_blame(query: Query, solver: str) -> int:
     places = list(query.fixed.items())
     prefixes = [replace(query, fixed=dict(places[: count + 1])) for count in range(len(places))]
     return [found is None for found in answer(prefixes, solver)].index(True)
+
+
+def suboptimal(
+    contest: Contest, slot: Ints, best: Ints, certificates: Sequence[Certificate], strict: bool
+) -> Iterator[tuple[int, Violation]]:
+    """Yield the index of each auction in which ``slot`` is worse than the models' ``best``.
+
+    If ``strict``, an allocation that ties with it but breaks the tie rule is at fault too.
+    """
+    auctions = contest.auctions
+    for auction in range(len(auctions)):
+        span = auctions.span(auction)
+        differing = np.flatnonzero(slot[span] != best[span])
+        if certificates:
+            bidder, lost = _against_duals(certificates[auction], slot[span])
+        elif not differing.size:
+            continue
+        elif contest.rule == "matching":
+            lost = shortfall(contest.worth(span), slot[span], best[span], _FOREIGN_TIE)
+            bidder = int(differing[0])
+        else:
+            bidder, lost = _against_ranking(contest, span, slot[span], best[span])
+        if lost > 0:
+            check, cause = "optimality", f"the allocation scores {lost:.10g} less than the best"
+        elif strict and differing.size:
+            check, cause, bidder = "tie rule", "the allocation breaks the tie rule", differing[0]
+        else:
+            continue
+        row = span.start + bidder
+        what = (
+            f"has {slot_name(slot[row])} where the models give it {slot_name(best[row])}: {cause}"
+        )
+        yield auction, Violation.at(auctions, row, check, lost, what)
+
+
+def _against_duals(certificate: Certificate, slot: Ints) -> tuple[int, float]:
+    """Return who is furthest from complementary slackness, and the duality gap."""
+    gap = shortfall(certificate.worth, slot, certificate.slot, _FOREIGN_TIE)
+    if gap <= 0:
+        return 0, 0.0
+    moved = slot != certificate.slot
+    return int(np.argmax(np.where(moved, certificate.slackness(slot), -np.inf))), gap
+
+
+def _against_ranking(contest: Contest, span: slice, slot: Ints, best: Ints) -> tuple[int, float]:
+    """Return the first rightful winner whose slot went to a lower worth, and how much lower."""
+    worth = contest.worth(span)
+    for column in range(worth.shape[1]):
+        due, given = (worth[holders == column, column].sum() for holders in (best, slot))
+        if given < due * (1 - _FOREIGN_TIE):
+            return int(np.argmax(best == column)), float(due - given)
+    return 0, 0.0
+
+
+def with_winners_first(outcome: Outcome, best: Ints) -> Outcome:
+    """Where ``outcome`` is not ``best``, put its winners first in tie order, slot by slot.
+
+    Under a rank rule the way one tie falls changes who is left for later slots. In this order the
+    tie rule reproduces any allocation that is right, however its ties were broken.
+    """
+    auctions, slot = outcome.auctions, outcome.slot_index
+    differs = np.logical_or.reduceat(slot != best, auctions.offsets[:-1])[auctions.auction]
+    rank = np.where(differs & (slot != NO_SLOT), slot, auctions.slots)
+    rows = np.lexsort((rank, auctions.auction))
+    return outcome.moved(auctions.reordered(rows), rows)

@@ -6,9 +6,13 @@ import numpy as np
 
 from lpauction.checks.findings import Violation, slot_name
 from lpauction.checks.menus import envy
-from lpauction.checks.verify.allocation import broken_constraints, infeasible_rows
+from lpauction.checks.verify.allocation import (
+    broken_constraints,
+    infeasible_rows,
+    suboptimal,
+    with_winners_first,
+)
 from lpauction.checks.verify.certificates import certify, dual_payments
-from lpauction.checks.verify.optimality import suboptimal, with_winners_first
 from lpauction.checks.verify.payments import Tolerance, dust, wrong_amounts
 from lpauction.core.arrays import NO_SLOT, Floats
 from lpauction.engines.base import Asked, Contest

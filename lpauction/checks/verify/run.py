@@ -13,8 +13,8 @@ from lpauction.engines.chunks import in_chunks
 from lpauction.engines.lp.engine import ModelEngine
 from lpauction.files.mechanisms import MechanismSource, load_mechanism
 from lpauction.files.outcomes import Claim, read_outcome
+from lpauction.files.source import Source
 from lpauction.files.tables.options import DEFAULTS, ReadOptions
-from lpauction.files.tables.source import Source
 from lpauction.market.auctions import Auctions
 from lpauction.market.outcome import Outcome
 from lpauction.market.sampling import check_sample, draw_seed, draws, label_hashes

@@ -7,7 +7,7 @@ import numpy as np
 from lpauction.checks.findings import Verification
 from lpauction.checks.verify.run import Verifier
 from lpauction.files.outcomes import Claim
-from lpauction.files.tables.source import Source
+from lpauction.files.source import Source
 from lpauction.logs.spilled import Spilled
 from lpauction.market.auctions import Auctions
 from lpauction.market.sampling import draws, label_hashes

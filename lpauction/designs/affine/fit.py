@@ -15,8 +15,7 @@ import numpy as np
 from lpauction.core.arrays import Floats, Ints
 from lpauction.designs.affine.pattern_search import POOL, Parameter, Rule, Space
 from lpauction.designs.family import Fit, Request
-from lpauction.designs.myerson_groups import halves, members, thinned, unlike_groups
-from lpauction.designs.pooling import FEW_BIDS, evidence
+from lpauction.designs.pooling import FEW_BIDS, evidence, halves, members, thinned, unlike_groups
 from lpauction.designs.rank.line_search import clicks_differ, first_slot_clicks
 from lpauction.files.mechanisms import load_mechanism
 from lpauction.market.auctions import Auctions

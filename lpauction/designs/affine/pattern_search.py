@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lpauction.core.arrays import Floats
-from lpauction.designs.myerson_groups import earned
+from lpauction.designs.pooling import earned
 from lpauction.designs.rank.line_search import first_slot_clicks
 from lpauction.market.auctions import Auctions
 

@@ -9,14 +9,14 @@ import numpy as np
 from lpauction.core.arrays import Floats, Ints
 from lpauction.core.errors import InputError
 from lpauction.designs.family import Fit, Request
-from lpauction.designs.myerson_groups import (
+from lpauction.designs.pooling import (
+    FEW_BIDS,
     earned,
     halves,
     members,
     thinned,
     unlike_groups,
 )
-from lpauction.designs.pooling import FEW_BIDS
 from lpauction.evaluation.objective import blended
 from lpauction.files.mechanisms import load_mechanism
 from lpauction.market.auctions import Auctions

@@ -1,15 +1,19 @@
-"""From a solver's allocation to a table whose lotteries and payments carry none of its noise."""
+"""From the solved model to a table of payments, and to the incentive constraints that bind."""
 
 import numpy as np
+import pandas as pd
 
 from lpauction.core.arrays import Floats
 from lpauction.core.errors import SolverError
 from lpauction.market.type_space import Types, TypeSpace
 from lpauction.mechanisms.table.lookup import OutcomeTable
+from lpauction.solvers.solve import SolveReport
 
 _NOISE = 1e-10  # in a chance
 _ROUNDING = 1e-13  # as a share of the amounts in a constraint
 _EXCUSED = 1e-8  # likewise, and a hundredth of what audit excuses
+COLUMNS = ["bidder", "constraint", "true_type", "reported_type", "profiles", "dual"]
+_ZERO_DUAL = 1e-12
 
 
 def tabulate(space: TypeSpace, chances: Floats, incentives: str, between: bool) -> OutcomeTable:
@@ -69,3 +73,20 @@ def _greatest_payments(types: Types, lotteries: Floats, worth: Floats, between: 
             "values are too close or too far apart for the solver. Merge types, or use fewer bins."
         )
     return net
+
+
+def binding(space: TypeSpace, report: SolveReport, names: list[str], unit: float) -> pd.DataFrame:
+    """List the constraints with a positive dual, each summed over the rivals' profiles.
+
+    A dual is what the objective gains, per auction, for each unit of money that the type may gain
+    by the report. ``names`` are the model's constraints, and ``unit`` its unit of money.
+    """
+    types, rows = [space.describe(i) for i in range(len(space.bidders))], []
+    for name in names:
+        duals = report.duals(name) / unit
+        keys = list(range(duals.index.nlevels - 1))
+        sums = duals[duals > _ZERO_DUAL].groupby(level=keys).agg(["size", "sum"])
+        for (i, true, *reported), count, dual in sums.itertuples():
+            lie = types[i][reported[0]] if reported else "absent"
+            rows.append((i, space.bidders[i].label, name, types[i][true], lie, count, dual))
+    return pd.DataFrame([row[1:] for row in sorted(rows, key=lambda row: row[0])], columns=COLUMNS)

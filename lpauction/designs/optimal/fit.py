@@ -15,11 +15,10 @@ from lpauction.core.errors import InputError, SolverError, check_choice
 from lpauction.core.progress import track
 from lpauction.designs.family import Fit, Proof, Request
 from lpauction.designs.optimal.binning import Binning, binned
-from lpauction.designs.optimal.extract import tabulate
-from lpauction.designs.optimal.optimal_duals import binding
+from lpauction.designs.optimal.extract import binding, tabulate
 from lpauction.evaluation.objective import revenue_share
+from lpauction.files.source import Source
 from lpauction.files.tables.options import ReadOptions
-from lpauction.files.tables.source import Source
 from lpauction.files.type_table import read_types
 from lpauction.market.auctions import Auctions
 from lpauction.market.type_space import TypeSpace

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from lpauction.core.arrays import Bools, Floats, Ints
+from lpauction.designs.family import Fit, Request
 from lpauction.designs.pooling import FEW_BIDS, MANY_BIDS, evidence, evidence_needed
 from lpauction.designs.rank.line_search import Line, as_sample, clicks_differ, objective, point_of
 from lpauction.files.mechanisms import load_mechanism
@@ -29,6 +30,23 @@ _SETTLED = 5e-5  # A sweep that gains less than this share of the objective ends
 _NOISE = 1e-11  # A move that gains less than this share is rounding error.
 _FAR, _NEAR = 64.0, 1.15  # The factors by which a parameter may move in one line search.
 _HEAVIEST = 1e6
+
+
+def fit_weights(auctions: Auctions, request: Request, rng: np.random.Generator) -> Fit:
+    """Tune a rank rule's weights."""
+    return _fit(auctions, request, rng, (WEIGHT,))
+
+
+def fit_reserves(auctions: Auctions, request: Request, rng: np.random.Generator) -> Fit:
+    """Tune a rank rule's weights and reserves."""
+    return _fit(auctions, request, rng, (RESERVE, WEIGHT))
+
+
+def _fit(
+    auctions: Auctions, request: Request, rng: np.random.Generator, kinds: tuple[int, ...]
+) -> Fit:
+    load_mechanism("rank").run(auctions)  # which refuses a log that no rank rule fits
+    return Fit(mechanism=RankSearch(auctions, request.revenue_share, kinds).run(rng))
 
 
 @dataclass(frozen=True, eq=False)

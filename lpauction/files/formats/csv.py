@@ -20,10 +20,17 @@ import pyarrow.csv
 from lpauction.core.errors import InputError
 from lpauction.core.size_limits import LONGEST_ROW, TOO_LONG, check_columns
 from lpauction.files.formats.encodings import line_ends
-from lpauction.files.formats.formula_guard import IN_TEXT, unguarded
 from lpauction.files.tables.cells import text_columns, trimmed
-from lpauction.files.tables.headers import FIRST_ROWS, TITLE, Record, header_index, known_names
-from lpauction.files.tables.layout import FOOTER, is_footer
+from lpauction.files.tables.formula_guard import IN_TEXT, unguarded
+from lpauction.files.tables.layout import (
+    FIRST_ROWS,
+    FOOTER,
+    TITLE,
+    Record,
+    header_index,
+    is_footer,
+    known_names,
+)
 from lpauction.files.tables.options import DELIMITERS, ReadOptions
 from lpauction.files.tables.table import Block, listed
 

@@ -20,7 +20,7 @@ from lpauction.files.output.atomic import STANDARD_INPUT, split_sheet
 from lpauction.files.tables.layout import empty_rows
 from lpauction.files.tables.options import ReadOptions
 from lpauction.files.tables.table import Block, listed
-from lpauction.market.labels import sort_key
+from lpauction.market.tie_order import sort_key
 
 _SUFFIXES = (".csv", ".tsv", ".xlsx", ".jsonl", ".ndjson", *formats.PARQUET)
 

@@ -14,9 +14,9 @@ import numpy as np
 
 from lpauction.core import size_limits as limits
 from lpauction.core.errors import InputError, suggestion
-from lpauction.files.formats.formula_guard import IN_WORKBOOK, unguarded
 from lpauction.files.tables.cells import spelled, text_columns, trimmed
-from lpauction.files.tables.headers import FIRST_ROWS, TITLE, header_index, known_names
+from lpauction.files.tables.formula_guard import IN_WORKBOOK, unguarded
+from lpauction.files.tables.layout import FIRST_ROWS, TITLE, header_index, known_names
 from lpauction.files.tables.names import usual_role
 from lpauction.files.tables.table import Block, listed, quoted
 

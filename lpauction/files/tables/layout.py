@@ -1,4 +1,4 @@
-"""Rows that are not data, and the one warning that reports them."""
+"""Which rows of a laid-out table are its column names, and which are not data."""
 
 import re
 import warnings
@@ -18,6 +18,12 @@ from lpauction.files.tables.names import usual_role
 from lpauction.files.tables.number_locale import Written, dashes
 from lpauction.files.tables.table import Block, quoted
 
+FIRST_ROWS = 50
+TITLE = "above the column names"
+_NUMERAL = re.compile(r"[-+$€£]?[0-9][0-9.,]* ?[%€]?")
+
+Record = tuple[int, list[str]]
+"""A row that is not empty: the line on which it starts, and its cells."""
 FOOTER, NO_BID = "a total or a footer", "no bid"
 _HEADER_AGAIN = "the column names again"
 
@@ -29,6 +35,35 @@ _SURELY = rf"^(?i:grand total|sub-?total|gesamt(summe|ergebnis))|^{_WORD}(: | [-
 _ANY_TOTAL = f"{_TOTAL}|{_SUBTOTAL}|{_SURELY}"
 _TRACES = (b"tota", b"sum", b"gesamt", b"average", "©".encode())
 _SHOWN = 5
+
+
+def known_names(cells: Sequence[str]) -> int:
+    """Count the roles that ``cells`` would name."""
+    return len({usual_role(cell) for cell in cells[:200]} - {None})
+
+
+def _is_data(cells: Sequence[str]) -> bool:
+    """The only numbers among column names are slots: 1, 2, …, after the other names."""
+    numbers = {cell.strip() for cell in cells if _NUMERAL.fullmatch(cell.strip())}
+    slots = {str(slot + 1) for slot in range(len(numbers))}
+    return numbers != slots or cells[0].strip() in numbers
+
+
+def header_index(records: Sequence[Record]) -> int:
+    """Return which of the first ``records`` names the columns. Those above it are titles."""
+    scores = [0 if _is_data(cells) else known_names(cells) for _, cells in records]
+    filled = [sum(bool(cell.strip()) for cell in cells) for _, cells in records]
+    best = scores.index(max(scores))
+    after_gap = best and records[best][0] > records[best - 1][0] + 1
+    stands_out = after_gap or all(count < filled[best] for count in filled[:best])
+    if scores[best] > 1 or (scores[best] and stands_out):
+        return best
+    # With no name to go by, a title is a lone first cell, or is narrower than the table.
+    width = Counter(len(cells) for _, cells in records).most_common(1)[0][0]
+    for index, (_, cells) in enumerate(records):
+        if len(cells) >= width and (filled[index] > 1 or not cells[0].strip()):
+            return index
+    return 0
 
 
 def is_footer(cells: Sequence[str]) -> bool:

@@ -15,8 +15,15 @@ from lpauction.core.arrays import NO_SLOT, Floats, Ints
 from lpauction.kernels import simd as lanes
 from lpauction.kernels.batch import DUST, EVERYONE, FAR_APART, NEAR_TIE, WINNERS, Answers, Board
 from lpauction.kernels.compiling import kernel, step
-from lpauction.kernels.matching.ascending import admit_quickly
-from lpauction.kernels.matching.hungarian import EMPTY, PRICE, Sale, match, open_sale, width
+from lpauction.kernels.matching.hungarian import (
+    EMPTY,
+    PRICE,
+    Sale,
+    admit_quickly,
+    match,
+    open_sale,
+    width,
+)
 from lpauction.kernels.matching.hungarian_exact import admit_carefully, regret
 from lpauction.kernels.matching.ties import Cycles, settle_ties
 from lpauction.kernels.simd import LANES, load, store, where

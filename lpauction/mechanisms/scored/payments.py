@@ -1,11 +1,12 @@
 """The payment rules: one path from an engine's thresholds to payments, for every engine."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lpauction.core.arrays import Floats, Ints
-from lpauction.core.caching import cached_property
+from lpauction.core.arrays import NO_SLOT, Floats, Ints, cached_property
 from lpauction.core.errors import InputError
 from lpauction.engines.base import Asked, Clearing, Contest, Engine
 from lpauction.engines.fast import kernel_clicks
@@ -13,8 +14,9 @@ from lpauction.kernels.payments import collect, pay
 from lpauction.market.auctions import Auctions
 from lpauction.market.menus import bids_to_win
 from lpauction.market.outcome import Outcome
-from lpauction.mechanisms.scored.flats import settle_flats
 from lpauction.mechanisms.scored.scoring import Scoring
+
+_PROBE_ROWS = 1 << 17
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +30,7 @@ class Pricing:
     reach: Ints  # (asked,) how many slots each row states that it may take
 
     @classmethod
-    def of(
-        cls, scoring: Scoring, engine: Engine, contest: Contest, clearing: Clearing
-    ) -> "Pricing":
+    def of(cls, scoring: Scoring, engine: Engine, contest: Contest, clearing: Clearing) -> Pricing:
         """Price a clearing, with each row's reach as it stated it."""
         pricing = cls(
             scoring, engine, contest, clearing, contest.auctions.reach.take(clearing.rows)
@@ -40,7 +40,7 @@ class Pricing:
         return pricing
 
     @classmethod
-    def clear(cls, scoring: Scoring, engine: Engine, auctions: Auctions, asked: Asked) -> "Pricing":
+    def clear(cls, scoring: Scoring, engine: Engine, auctions: Auctions, asked: Asked) -> Pricing:
         """Score and allocate ``auctions``."""
         contest = scoring.contest(auctions)
         return cls.of(scoring, engine, contest, engine.clear(contest, asked))
@@ -78,7 +78,7 @@ class Pricing:
         scores = self.engine.thresholds(self.contest, self.clearing, self.reach)
         bids, ends = self.scoring.least_bids(self.auctions, self.clearing.rows, self.reach, scores)
         if ends is not None:
-            settle_flats(self, bids, ends)
+            _settle_flats(self, bids, ends)
         return bids
 
     def charge(self, payment: str, slots: Ints) -> Floats:
@@ -127,3 +127,49 @@ class Pricing:
         costs = np.where(offered, costs, np.inf)
         least = np.minimum(costs.min(axis=1, keepdims=True), hurdles[:, -1:] / weight)
         return costs - np.where(least < np.inf, least, 0.0)
+
+
+def _settle_flats(pricing: Pricing, thresholds: Floats, flat_ends: Floats) -> None:
+    """Move each threshold to its entry of ``flat_ends``, where it has one and loses the tie.
+
+    On a flat stretch of a score every bid ties with the rivals. If the bidder wins that tie its
+    threshold is the stretch's low end, and if not, the high end. Only the allocation rule can tell.
+    """
+    auctions = pricing.auctions
+    asked, slots = np.nonzero(flat_ends)
+    rows, reach = pricing.clearing.rows[asked], pricing.reach[asked]
+    low, high = thresholds[asked, slots], flat_ends[asked, slots]
+    held = pricing.clearing.slot[rows]
+    bids = auctions.bids[rows]
+    elsewhere = np.flatnonzero((bids < low) | (bids >= high) | (reach != auctions.reach[rows]))
+    # A row's thresholds on one stretch stand side by side, and share one probe.
+    first = (np.diff(asked[elsewhere], prepend=-1) != 0) | (
+        np.diff(low[elsewhere], prepend=-1) != 0
+    )
+    probed = elsewhere[first]
+    within = np.where(np.isinf(high), 2 * low + 1, (low + high) / 2)[probed]
+    held[elsewhere] = _slots_won(pricing, rows[probed], within, reach[probed])[first.cumsum() - 1]
+    if pricing.contest.rule == "matching":
+        clicks, each = auctions.clicks(rows), np.arange(len(rows))
+        wins = np.where(held == NO_SLOT, 0.0, clicks[each, held]) >= clicks[each, slots]
+    else:
+        wins = (held != NO_SLOT) & (held <= slots)
+    thresholds[asked, slots] = np.where(wins, low, high)
+
+
+def _slots_won(pricing: Pricing, rows: Ints, bids: Floats, reach: Ints) -> Ints:
+    """Return the slot that each of ``rows`` would win, alone, with this bid and reach."""
+    auctions, won = pricing.auctions, np.empty(len(rows), np.int32)
+    step = max(_PROBE_ROWS // int(auctions.sizes.max()), 1)
+    for start in range(0, len(rows), step):
+        part = slice(start, start + step)
+        home = auctions.auction[rows[part]]
+        copies = auctions.take(home)
+        probes = copies.offsets[:-1] + rows[part] - auctions.offsets[home]
+        changed_bids, changed_reach = copies.bids.copy(), copies.reach.copy()
+        changed_bids[probes], changed_reach[probes] = bids[part], reach[part]
+        contest = pricing.scoring.contest(
+            replace(copies, bids=changed_bids, max_slot=changed_reach)
+        )
+        won[part] = pricing.engine.clear(contest, Asked.NOBODY).slot[probes]
+    return won

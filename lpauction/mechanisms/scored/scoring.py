@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lpauction.core.arrays import Floats, Ints, frozen
-from lpauction.core.caching import cached_property
+from lpauction.core.arrays import Floats, Ints, cached_property, frozen
 from lpauction.core.errors import InputError
 from lpauction.engines.base import Contest
 from lpauction.engines.constraints import Constraint, Restriction

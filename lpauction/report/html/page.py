@@ -15,7 +15,7 @@ from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.base import check_auctions
 from lpauction.report.html import summary as page_answer
 from lpauction.report.html.sections import sections
-from lpauction.report.plots.lettering import shortened, spelt_out
+from lpauction.report.plots.style import shortened, spelt_out
 from lpauction.version import __version__
 from lpauction.workflows.candidates import check_agreement, contenders
 from lpauction.workflows.evidence import MOST_AUCTIONS, Evidence, gather

@@ -10,7 +10,7 @@ from lpauction.checks.findings import Verification
 from lpauction.core.display import amount, counted
 from lpauction.designs.result import CTR_BASELINE, Design
 from lpauction.evaluation.intervals import Gain
-from lpauction.report.plots.lettering import shortened
+from lpauction.report.plots.style import shortened
 from lpauction.workflows.evidence import Attempt, Evidence
 
 _LONGEST_NAME = 60

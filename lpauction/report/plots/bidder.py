@@ -10,7 +10,7 @@ from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.base import check_auctions
 from lpauction.mechanisms.price_menus import PriceMenus
 from lpauction.mechanisms.scored.mechanism import Declaration
-from lpauction.report.plots.lettering import shortened
+from lpauction.report.plots.style import shortened
 
 
 @dataclass(frozen=True, eq=False)

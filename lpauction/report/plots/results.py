@@ -13,15 +13,15 @@ from lpauction.evaluation import breakdowns
 from lpauction.evaluation.compare import by_name
 from lpauction.evaluation.comparison import Comparison
 from lpauction.files.mechanisms import MechanismSource, load_mechanism
-from lpauction.report.plots.lettering import (
+from lpauction.report.plots.style import (
     compact,
+    given_or_new,
     legend_below,
     letters_across,
     literal,
     mark_amounts,
     told_apart,
 )
-from lpauction.report.plots.style import given_or_new
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,13 +1,15 @@
-"""What the checks found, for a terminal."""
+"""What ``verify`` and ``audit`` found, for the terminal."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from lpauction.core.display import amount, counted
 from lpauction.report.terminal.layout import first_of
 
 if TYPE_CHECKING:
+    from lpauction.checks.audit.result import Audit
     from lpauction.checks.findings import Verification
     from lpauction.report.terminal.layout import Part
 
@@ -25,4 +27,28 @@ def verification_parts(found: Verification) -> Iterator[Part]:
         )
     if found.checked < found.auctions:
         lines.append("verify --all checks every auction.")
+    yield "\n".join(lines)
+
+
+def audit_parts(found: Audit) -> Iterator[Part]:
+    """Give the verdict with its witnesses, then what was searched."""
+    witnesses = [each.message for each in (found.witness, found.overcharge) if each is not None]
+    yield "\n".join([f"{found.mechanism}: {found.verdict}", *witnesses])
+    low, high = map(amount, found.bid_range)
+    lines = [
+        f"Searched {counted(found.bidders, 'bid')} in {found.searched:,} of "
+        f"{counted(found.auctions, 'auction')}, with {counted(found.probes, 'probe')} and bids "
+        f"from {low} to {high}.",
+        f"Kinds of lie: {'; '.join(found.lies)}.",
+        f"Checked every bidder's payment against its value in {counted(found.checked, 'auction')}.",
+    ]
+    if found.skipped:
+        lines.append(
+            f"Skipped {counted(found.skipped, 'probe')} that the mechanism refused, such as: "
+            f"{found.refusal}"
+        )
+    if found.searched < found.checked:
+        lines.append(f"The budget of {found.budget:,} probes ran out; --probes sets another.")
+    if found.checked < found.auctions:
+        lines.append("audit --all searches every auction.")
     yield "\n".join(lines)

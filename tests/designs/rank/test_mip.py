@@ -14,7 +14,7 @@ from lpauction.designs import mip as earnings
 from lpauction.designs.family import Request
 from lpauction.designs.mip import earned
 from lpauction.designs.rank import mip as rank_mip
-from lpauction.designs.rank import rank
+from lpauction.designs.rank import search as rank
 from lpauction.designs.rank.search import RankRule
 from lpauction.formulations.design.rank_design import Grid
 from lpauction.solvers.solve import SolveReport, solve

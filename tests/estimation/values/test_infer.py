@@ -7,7 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 import lpauction as lp
-from lpauction.cli.values import values as command
+from lpauction.cli.estimate import values as command
 from lpauction.core.errors import SolverError
 from lpauction.estimation.values import perturbation as value_perturbation
 from lpauction.estimation.values.infer import infer_values

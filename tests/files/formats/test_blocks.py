@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import lpauction as lp
 from lpauction.files.formats import csv as delimited
-from lpauction.files.tables.source import read_table
+from lpauction.files.source import read_table
 from support.logs import CTR, saved, tied_log
 
 

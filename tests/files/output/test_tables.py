@@ -15,8 +15,8 @@ from lpauction.files.outcomes import read_outcome
 from lpauction.files.output import tables as writing
 from lpauction.files.output.atomic import check_output
 from lpauction.files.output.tables import write_table
+from lpauction.files.source import read_table
 from lpauction.files.tables.columns import Columns
-from lpauction.files.tables.source import read_table
 from support.logs import CTR, tied_log
 
 SUFFIXES = ["csv", "tsv", "csv.gz", "parquet", "json", "jsonl", "jsonl.gz", "xlsx"]

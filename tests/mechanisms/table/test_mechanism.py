@@ -6,7 +6,7 @@ import pytest
 
 import lpauction as lp
 from lpauction.designs.optimal.fit import optimal_mechanism
-from lpauction.mechanisms.table.table_lotteries import decompose
+from lpauction.mechanisms.table.mechanism import decompose
 from support.types import FIVE, RATES, every_profile, uniform_types
 
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from lpauction import Auctions, InputError, compare, design, paper_market
 from lpauction.evaluation.breakdowns import extremes
 from lpauction.report.plots import results
-from lpauction.report.plots.lettering import told_apart
+from lpauction.report.plots.style import told_apart
 from support.pages import AWKWARD, named_log
 
 # VCG charges 0.5 × 6 + 0.5 × 2 = 4 for slot 1, and 0.5 × 2 = 1 for slot 2. GSP charges 6 and 1.

@@ -22,8 +22,7 @@ from lpauction.files.tables.cells import stacked
 from lpauction.files.tables.layout import NO_BID, Sifter, Skipped
 from lpauction.files.tables.number_locale import Notation
 from lpauction.files.tables.options import DEFAULTS, ReadOptions
-from lpauction.files.tables.places import Places
-from lpauction.files.tables.table import Block, Table, listed
+from lpauction.files.tables.table import Block, Places, Table, listed
 
 Source = str | os.PathLike[str] | pd.DataFrame
 NoBids = Callable[[Table], Bools]
