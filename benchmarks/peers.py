@@ -9,7 +9,7 @@ from scipy.optimize import linear_sum_assignment
 
 import lpauction as lp
 from lpauction.core.arrays import Floats
-from lpauction.engines.lp.queries import plain_frame
+from lpauction.engines.lp.queries import unconstrained_template
 from lpauction.market.menus import slot_values
 from lpauction.solvers import highs
 
@@ -70,7 +70,7 @@ def lapx_vcg(auctions: lp.Auctions) -> Floats:
 
 def highspy_vcg(auctions: lp.Auctions) -> Floats:
     """VCG revenue from one persistent assignment LP, given new costs for each solve."""
-    program = plain_frame(int(auctions.sizes[0]), auctions.slots).program
+    program = unconstrained_template(int(auctions.sizes[0]), auctions.slots).program
     solver, columns = highs.load(program), np.arange(len(program.cost), dtype=np.int32)
 
     def best(worth: Floats) -> Floats:

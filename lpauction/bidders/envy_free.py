@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lpauction.bidders.next_price import Standings, bind_next_price, runs_of
+from lpauction.bidders.next_price import NextPriceRanking, bind_next_price, runs_of
 from lpauction.core.arrays import Bools, Seed
 from lpauction.kernels.equilibrium import Market, lowest_bids
 from lpauction.market.auctions import Auctions
@@ -23,8 +23,8 @@ def lowest_envy_free(mechanism: Mechanism, values: Auctions) -> tuple[Auctions, 
     bids, found = values.bids.copy(), np.empty(len(values), bool)
     for run in runs_of(values):
         chunk = values.take(run)
-        standings = Standings.of(scoring, chunk)
-        arrays = (getattr(standings, name) for name in Market._fields[2:])
+        ranking = NextPriceRanking.of(scoring, chunk)
+        arrays = (getattr(ranking, name) for name in Market._fields[2:])
         market = Market(chunk.offsets, chunk.bids, *arrays)
         lowest_bids(market, np.empty(values.slots), bids[values.rows_of(run)], found[run])
     return replace(values, bids=bids), found

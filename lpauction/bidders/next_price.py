@@ -8,11 +8,11 @@ import numpy as np
 
 from lpauction.core.arrays import NO_SLOT, Floats, Ints, cached_property
 from lpauction.core.errors import InputError
-from lpauction.engines.base import Asked
+from lpauction.engines.base import ThresholdsFor
 from lpauction.engines.fast import FastEngine
 from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.base import Mechanism
-from lpauction.mechanisms.scored.mechanism import Declaration
+from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 from lpauction.mechanisms.scored.scoring import Scoring
 
 NOBODY = -1
@@ -21,14 +21,14 @@ _CHUNK_PAIRS = 1 << 19
 
 def is_next_price_rank(mechanism: Mechanism) -> bool:
     """Whether the mechanism ranks bidders by score and charges the next price, as GSP does."""
-    if not isinstance(mechanism, Declaration):
+    if not isinstance(mechanism, ScoredMechanism):
         return False
     return (mechanism.allocation, mechanism.payment) == ("rank", "next-price")
 
 
 def bind_next_price(mechanism: Mechanism, auctions: Auctions) -> Scoring:
     """Look up the terms of the log's bidders, and refuse a rule whose equilibria are not known."""
-    if not (isinstance(mechanism, Declaration) and is_next_price_rank(mechanism)):
+    if not (isinstance(mechanism, ScoredMechanism) and is_next_price_rank(mechanism)):
         why = " It is truthful, so its bids can be taken as values." * mechanism.truthful
         raise InputError(
             f"{mechanism.name} is not a next-price rank rule, and envy-free equilibria are worked "
@@ -50,8 +50,8 @@ def runs_of(auctions: Auctions) -> list[slice]:
 
 
 @dataclass(frozen=True, eq=False)
-class Standings:
-    """Ranked auctions. Each array but ``setter`` has one entry a row.
+class NextPriceRanking:
+    """Ranked auctions. Each array but ``runner_up`` has one entry a row.
 
     Attributes:
         floor: the least bid that may win, and so the least price.
@@ -68,15 +68,15 @@ class Standings:
     missed: Ints
 
     @classmethod
-    def of(cls, scoring: Scoring, auctions: Auctions) -> Standings:
+    def of(cls, scoring: Scoring, auctions: Auctions) -> NextPriceRanking:
         """Rank the bids."""
-        contest = scoring.contest(auctions)
-        slot = FastEngine().clear(contest, Asked.NOBODY).slot
+        scored = scoring.score(auctions)
+        slot = FastEngine().allocate(scored, ThresholdsFor.NOBODY).slot
         weight, offset = scoring.affine(auctions)
-        reserve = scoring.profiles.reserve[scoring.profile_of(auctions)]
+        reserve = scoring.groups.reserve[scoring.group_of(auctions)]
         floor = np.where(weight > 0, np.maximum(reserve, offset), reserve)
-        missed = np.where(slot == NO_SLOT, auctions.reach, slot) - 1
-        missed[contest.score[:, 0] < 0] = NO_SLOT
+        missed = np.where(slot == NO_SLOT, auctions.eligible_slots, slot) - 1
+        missed[scored.score[:, 0] < 0] = NO_SLOT
         return cls(auctions, weight, offset, floor, slot, missed)
 
     def scores(self, bids: Floats) -> Floats:
@@ -91,19 +91,19 @@ class Standings:
     @cached_property
     def clicks(self) -> Floats:
         """(rows, slots) the click rates, but 0 past ``max_slot`` and for a bid without weight."""
-        reach = np.where(self.weight > 0, self.auctions.reach, 0)
-        return self.auctions.clicks() * (np.arange(self.auctions.slots) < reach[:, None])
+        eligible_slots = np.where(self.weight > 0, self.auctions.eligible_slots, 0)
+        return self.auctions.clicks() * (np.arange(self.auctions.slots) < eligible_slots[:, None])
 
     @cached_property
-    def setter(self) -> Ints:
+    def runner_up(self) -> Ints:
         """(auctions, slots) the runner-up for each slot, whose score prices it; or ``NOBODY``."""
         auctions, rows = self.auctions, np.flatnonzero(self.missed != NO_SLOT)
         cell = auctions.auction[rows] * auctions.slots + self.missed[rows]
         scores, best = self.scores(auctions.bids)[rows], np.zeros(len(auctions) * auctions.slots)
         np.maximum.at(best, cell, scores)
-        leading, setter = scores == best[cell], np.full(len(best), auctions.rows)
-        np.minimum.at(setter, cell[leading], rows[leading])
-        return np.where(setter == auctions.rows, NOBODY, setter).reshape(-1, auctions.slots)
+        leading, runner_up = scores == best[cell], np.full(len(best), auctions.rows)
+        np.minimum.at(runner_up, cell[leading], rows[leading])
+        return np.where(runner_up == auctions.rows, NOBODY, runner_up).reshape(-1, auctions.slots)
 
     @cached_property
     def holder(self) -> Ints:
@@ -119,5 +119,5 @@ class Standings:
         For a better slot that is less than the row would really pay, since it would have to pass
         the holder too. This is what sets an envy-free equilibrium apart from a Nash equilibrium.
         """
-        thresholds = np.where(self.setter == NOBODY, 0.0, self.scores(bids)[self.setter])
+        thresholds = np.where(self.runner_up == NOBODY, 0.0, self.scores(bids)[self.runner_up])
         return self.bids_for(thresholds[self.auctions.auction])

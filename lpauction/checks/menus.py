@@ -13,7 +13,7 @@ from lpauction.files.mechanisms import MechanismSource, load_mechanism
 from lpauction.market.auctions import Auctions
 from lpauction.market.menus import Menus, slot_values
 from lpauction.mechanisms.price_menus import PriceMenus
-from lpauction.mechanisms.scored.mechanism import Declaration
+from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 
 _SLACK = 1e-9
 
@@ -33,7 +33,7 @@ def menus(
 ) -> CheckedMenus:
     """Price every slot for every bidder, losers too, and check that each gets its choice."""
     rule = load_mechanism(mechanism)
-    if not isinstance(rule, Declaration | PriceMenus):
+    if not isinstance(rule, ScoredMechanism | PriceMenus):
         raise InputError(f"{rule.name} does not state its menus. Use audit to check it instead.")
     found = rule.menus(auctions, engine)
     return CheckedMenus(found.outcome, found.payments, found.thresholds, tuple(envy(found)))

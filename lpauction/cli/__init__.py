@@ -6,12 +6,12 @@ Commands import the library inside their bodies, so that ``--help`` answers at o
 import click
 
 from lpauction.cli import check, design, estimate, paper, run
-from lpauction.cli.shell import Program
+from lpauction.cli.shell import CommandGroup
 from lpauction.version import __version__
 
 
 @click.group(
-    cls=Program,
+    cls=CommandGroup,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     commands=[
         run.run,

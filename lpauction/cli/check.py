@@ -32,7 +32,7 @@ from lpauction.cli.shell import VIOLATION, show
 @options.on_dask
 @options.as_json
 def verify(
-    log: options.Log,
+    log: options.LogArguments,
     mechanism: str,
     outcome: str | None,
     everything: bool,
@@ -77,7 +77,12 @@ def verify(
 @click.option("--out", required=True, metavar="MODEL.lp", help="Ends in .lp or .mps.")
 @options.as_json
 def export(
-    log: options.Log, mechanism: str, auction: str | None, model: str, out: str, as_json: bool
+    log: options.LogArguments,
+    mechanism: str,
+    auction: str | None,
+    model: str,
+    out: str,
+    as_json: bool,
 ) -> None:
     """Write one auction's model as an LP or MPS file.
 
@@ -114,7 +119,7 @@ def export(
 )
 @options.as_json
 def audit(
-    log: options.Log,
+    log: options.LogArguments,
     mechanism: str,
     everything: bool,
     sample: int,

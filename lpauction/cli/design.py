@@ -86,7 +86,7 @@ def _objective(_context: object, _option: object, given: str) -> str | float:
 @options.on_dask
 @options.as_json
 def design(
-    log: options.Log,
+    log: options.LogArguments,
     family: str,
     out: str | None,
     export: str | None,
@@ -169,7 +169,7 @@ def _finish(
         sys.exit(VIOLATION)
 
 
-def _over_types(log: options.Log, how: dict[str, Any]) -> Fit:
+def _over_types(log: options.LogArguments, how: dict[str, Any]) -> Fit:
     from lpauction.designs.optimal.fit import optimal_mechanism
 
     if how["frontier"] or how["bins"] or how["method"] == "search":
@@ -215,7 +215,7 @@ def _export(model: Any, path: str) -> None:
 @options.on_dask
 @options.as_json
 def compare(
-    log: options.Log,
+    log: options.LogArguments,
     mechanisms: tuple[str, ...],
     equilibrium: bool,
     html: str | None,

@@ -82,7 +82,7 @@ def clicks(log: str, out: str | None, as_json: bool, reading: dict[str, Any], **
 @click.option("--out", metavar="VALUES.csv", help="Write a bid log of values, with both bounds.")
 @options.as_json
 def values(
-    log: options.Log, mechanism: str, end: str, solver: str, out: str | None, as_json: bool
+    log: options.LogArguments, mechanism: str, end: str, solver: str, out: str | None, as_json: bool
 ) -> None:
     """Bound the values behind bids made under GSP.
 

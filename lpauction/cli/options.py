@@ -87,7 +87,7 @@ def reading(command: Command) -> Command:
 
 
 @dataclass(frozen=True)
-class Log:
+class LogArguments:
     """The bid log that a command was given, not yet read."""
 
     bids: str
@@ -119,7 +119,7 @@ class Log:
 
 
 def on_dask(command: Command) -> Command:
-    """Add the options that spread work over Dask. ``takes_log`` puts them in the ``Log``."""
+    """Add the options that spread work over Dask. ``takes_log`` puts them in the ``LogArguments``."""
     workers = click.option(
         "--workers", type=click.IntRange(min=1), metavar="N", help="Start N local Dask workers."
     )
@@ -128,7 +128,7 @@ def on_dask(command: Command) -> Command:
 
 
 def takes_log(command: Command) -> Command:
-    """Add BIDS and the options for reading it, and pass them to ``command`` as one ``Log``."""
+    """Add BIDS and the options for reading it, and pass them to ``command`` as one ``LogArguments``."""
 
     @click.argument("bids")
     @click.option(
@@ -144,6 +144,8 @@ def takes_log(command: Command) -> Command:
     def with_log(**given: Any) -> None:
         if [given.get(name) for name in ("bids", "ctr", "outcome")].count("-") > 1:
             raise click.UsageError("Only one table can come from standard input. Name the other.")
-        command(Log(*(given.pop(field.name, None) for field in fields(Log))), **given)
+        command(
+            LogArguments(*(given.pop(field.name, None) for field in fields(LogArguments))), **given
+        )
 
     return with_log

@@ -34,7 +34,12 @@ from lpauction.core.errors import InputError
 @options.on_dask
 @options.as_json
 def run(
-    log: options.Log, mechanism: str, engine: str, out: str | None, menu: str | None, as_json: bool
+    log: options.LogArguments,
+    mechanism: str,
+    engine: str,
+    out: str | None,
+    menu: str | None,
+    as_json: bool,
 ) -> None:
     """Allocate and price every auction in the bid log BIDS.
 
@@ -48,7 +53,7 @@ def run(
     from lpauction.evaluation.replay import Job, price_whole
     from lpauction.files.mechanisms import load_mechanism
     from lpauction.files.output.tables import check_format
-    from lpauction.mechanisms.scored.mechanism import Declaration
+    from lpauction.mechanisms.scored.mechanism import ScoredMechanism
     from lpauction.report.terminal.outcomes import menu_parts, menu_summary, outcome_parts
 
     menu_file = None if menu == "-" else menu
@@ -66,7 +71,7 @@ def run(
             totals = opened.run(rule, out=out, menu=menu_file, engine=engine, rng=log.seed)
     for caution in totals.cautions:
         say(f"Warning: {caution}")
-    if isinstance(rule, Declaration):
+    if isinstance(rule, ScoredMechanism):
         engine = rule.engine(engine).name
     summary = {"mechanism": rule.name, "engine": engine, **totals.to_dict(), "out": out}
     if menu:

@@ -28,7 +28,7 @@ def _terminate(*_: object) -> NoReturn:
     raise _Terminated
 
 
-class Program(click.Group):
+class CommandGroup(click.Group):
     """Turns the library's errors into messages and exit statuses."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:

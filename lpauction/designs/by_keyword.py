@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lpauction.core.errors import InputError
-from lpauction.designs.family import Family, Fit, Proof, Request
+from lpauction.designs.family import Family, Fit, FitOptions, OptimalityBound
 from lpauction.files.mechanisms import load_mechanism
 from lpauction.market.auctions import Auctions
 
@@ -19,12 +19,12 @@ _STATUSES = ("optimal", "gap limit", "time limit")
 
 
 def fit_by_keyword(
-    auctions: Auctions, family: Family, request: Request, rng: np.random.Generator
+    auctions: Auctions, family: Family, options: FitOptions, rng: np.random.Generator
 ) -> Fit:
     """Fit each keyword alone; and all together, for rare and new keywords, if the family can."""
-    fit = family.fitter(request.method)
+    fit = family.fitter(options.method)
     if auctions.keyword is None or len(codes := np.unique(auctions.keyword)) == 1:
-        return fit(auctions, request, rng)
+        return fit(auctions, options, rng)
     order = np.argsort(auctions.keyword, kind="stable")
     members = np.split(order, np.searchsorted(auctions.keyword[order], codes[1:]))
     parts, sizes = {}, []
@@ -32,7 +32,7 @@ def fit_by_keyword(
         if len(chosen) >= FEW_AUCTIONS or not family.pools:
             label = auctions.keyword_labels[code]
             try:
-                parts[label] = fit(auctions.take(chosen), request, rng)
+                parts[label] = fit(auctions.take(chosen), options, rng)
             except InputError as error:
                 raise InputError(f'keyword "{label}": {error}') from error
             sizes.append(len(chosen))
@@ -40,8 +40,8 @@ def fit_by_keyword(
     pooled = None
     if family.pools:
         # The pool's model would be as large as all the keywords' together.
-        method = "search" if parts else request.method
-        pooled = family.fitter(method)(auctions, replace(request, method=method), rng)
+        method = "search" if parts else options.method
+        pooled = family.fitter(method)(auctions, replace(options, method=method), rng)
         notes[0] += f" New ones, and those with under {FEW_AUCTIONS} auctions, share a pooled one."
         if not parts:
             return replace(pooled, notes=(*notes, *pooled.notes))
@@ -76,13 +76,13 @@ def _gathered(pooled: Fit | None, parts: Mapping[str, Fit], slots: int) -> dict[
     return general | {"keywords": keywords}
 
 
-def _weighted(found: list[Proof | None], sizes: list[int]) -> Proof | None:
+def _weighted(found: list[OptimalityBound | None], sizes: list[int]) -> OptimalityBound | None:
     """Combine the keywords' proofs into one about the mean over all their auctions."""
     proofs = [proof for proof in found if proof is not None]
     if len(proofs) < len(found):
         return None
     bounds = np.array([proof.bound for proof in proofs], float)
-    return Proof(
+    return OptimalityBound(
         solver=proofs[0].solver,
         status=max((proof.status for proof in proofs), key=_STATUSES.index),
         incumbent=float(np.average([proof.incumbent for proof in proofs], weights=sizes)),

@@ -14,12 +14,12 @@ from lpauction.core.arrays import Bools, Seed, generator
 from lpauction.core.errors import InputError, check_choice
 from lpauction.core.progress import track
 from lpauction.designs.by_keyword import fit_by_keyword
-from lpauction.designs.family import FAMILIES, Family, Fit, Request
+from lpauction.designs.family import FAMILIES, Family, Fit, FitOptions
 from lpauction.designs.rank.line_search import clicks_differ
 from lpauction.designs.result import CTR_BASELINE, TUNED, Design, FrontierPoint
-from lpauction.evaluation.compare import Tally
+from lpauction.evaluation.compare import PairedTotals
 from lpauction.evaluation.objective import objective_name, revenue_share
-from lpauction.evaluation.upper_bound import ceiling
+from lpauction.evaluation.upper_bound import upper_bound
 from lpauction.files.mechanisms import load_mechanism
 from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.base import Mechanism, check_auctions
@@ -39,7 +39,7 @@ class Split:
     auctions: int
     fitted: Auctions
     seen: Auctions
-    tally: Callable[[Mapping[str, Mechanism], float], Tally]
+    tally: Callable[[Mapping[str, Mechanism], float], PairedTotals]
     typical: Auctions
 
 
@@ -87,7 +87,7 @@ def design(
     if not isinstance(auctions, Sampled):
         check_auctions(auctions)
     chosen = FAMILIES[check_choice("family", family, FAMILIES)]
-    request = Request(
+    options = FitOptions(
         revenue_share=revenue_share(objective),
         method=check_choice(
             f"The method for {family}", method or next(iter(chosen.methods)), chosen.methods
@@ -107,17 +107,17 @@ def design(
     splitting, trying, fitting, bounding = generator(rng).integers(2**63, size=4).tolist()
     split = _split(auctions, holdout, chosen, splitting)
     with track(f"Tuning {family}", 1 + bool(holdout) + frontier) as advance:
-        tuner = _Tuner(chosen, request, by_keyword)
+        tuner = _Tuner(chosen, options, by_keyword)
         # The whole log goes first, so that a model too large for it is refused at once.
-        final = tuner.fit(split.fitted, request.revenue_share, fitting)
+        final = tuner.fit(split.fitted, options.revenue_share, fitting)
         advance(1)
-        trials = {request.revenue_share: final.mechanism} if split.seen is split.fitted else {}
+        trials = {options.revenue_share: final.mechanism} if split.seen is split.fitted else {}
         shares = np.linspace(0, 1, frontier).tolist()
-        for share in (request.revenue_share, *shares):
+        for share in (options.revenue_share, *shares):
             if share not in trials:
                 trials[share] = tuner.fit(split.seen, share, trying).mechanism
             advance(1)
-    trial, share = trials[request.revenue_share], request.revenue_share
+    trial, share = trials[options.revenue_share], options.revenue_share
     measured = _against(chosen.baseline, trial, split, share) if holdout else None
     # Where click rates differ, ranking by bid alone is easy to beat, and few would be running it.
     over_ctr = None
@@ -137,7 +137,7 @@ def design(
         and measured.comparison({chosen.baseline: load_mechanism(chosen.baseline), TUNED: trial}),
         gain=measured and measured.gain(TUNED, "objective"),
         gain_over_ctr=over_ctr,
-        ceiling=ceiling(split.typical, share, generator(bounding)),
+        ceiling=upper_bound(split.typical, share, generator(bounding)),
         frontier=tuple(_point(chosen.baseline, trials[each], split, each) for each in shares),
     )
 
@@ -145,14 +145,14 @@ def design(
 @dataclass(frozen=True)
 class _Tuner:
     family: Family
-    request: Request
+    options: FitOptions
     by_keyword: bool
 
     def fit(self, auctions: Auctions, share: float, seed: int) -> Fit:
-        request = replace(self.request, revenue_share=share)
+        options = replace(self.options, revenue_share=share)
         if self.by_keyword:
-            return fit_by_keyword(auctions, self.family, request, generator(seed))
-        return self.family.fitter(request.method)(auctions, request, generator(seed))
+            return fit_by_keyword(auctions, self.family, options, generator(seed))
+        return self.family.fitter(options.method)(auctions, options, generator(seed))
 
 
 def _on_inferred_values(auctions: Auctions) -> Iterator[str]:
@@ -177,7 +177,7 @@ def _on_pooling(trial: Mechanism, split: Split, share: float) -> Iterator[str]:
             )
 
 
-def _against(baseline: str, trial: Mechanism, split: Split, share: float) -> Tally:
+def _against(baseline: str, trial: Mechanism, split: Split, share: float) -> PairedTotals:
     try:
         return split.tally({baseline: load_mechanism(baseline), TUNED: trial}, share)
     except InputError as error:
@@ -201,7 +201,7 @@ def _split(log: Auctions | Sampled, holdout: float, family: Family, seed: int) -
         return log.split(holdout, seed)
     unseen = _held_out(log, holdout, family, seed)
     seen, tested = (log.take(~unseen), log.take(unseen)) if holdout else (log, log)
-    tally = partial(Tally.of, tested)
+    tally = partial(PairedTotals.of, tested)
     return Split(auctions=len(log), fitted=log, seen=seen, tally=tally, typical=tested)
 
 

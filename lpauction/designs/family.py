@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Request:
+class FitOptions:
     """How to fit: ``design``'s arguments, checked, with defaults filled in.
 
     Attributes:
@@ -48,7 +48,7 @@ class Request:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Proof:
+class OptimalityBound:
     """How far a fitted mechanism can be from the best in its model, on the sample it was fitted to.
 
     Attributes:
@@ -97,7 +97,7 @@ class Fit:
     """
 
     mechanism: Mechanism
-    proof: Proof | None = None
+    proof: OptimalityBound | None = None
     model: pyo.ConcreteModel | None = None
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
@@ -110,7 +110,7 @@ class Fit:
         return card(self, lines([str(self.proof), *self.notes] if self.proof else self.notes))
 
 
-Fitter = Callable[[Auctions, Request, np.random.Generator], Fit]
+Fitter = Callable[[Auctions, FitOptions, np.random.Generator], Fit]
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import time
 from typing import TYPE_CHECKING
 
 from lpauction.core.errors import SolverError
-from lpauction.designs.family import Proof, Request
+from lpauction.designs.family import FitOptions, OptimalityBound
 from lpauction.evaluation.objective import blended
 from lpauction.market.auctions import Auctions
 from lpauction.market.menus import slot_values
@@ -19,13 +19,13 @@ if TYPE_CHECKING:
 
 _INSTANT = 1e-3  # Seconds: a solver needs a positive limit.
 _AGREE = 1e-6  # As a share of the objective: solvers take a number this near 1 for 1.
-_DUST = 1e-12  # As a share of the greatest value, for an objective near 0.
+_ROUNDING = 1e-12  # As a share of the greatest value, for an objective near 0.
 
 
-def solve_by(deadline: float, model: pyo.ConcreteModel, request: Request) -> SolveReport:
+def solve_by(deadline: float, model: pyo.ConcreteModel, options: FitOptions) -> SolveReport:
     """Solve from the values that the model's binaries hold, up to a ``perf_counter`` time."""
     seconds = max(deadline - time.perf_counter(), _INSTANT)
-    return solve(model, request.solver, time_limit=seconds, gap=request.gap, warm_start=True)
+    return solve(model, options.solver, time_limit=seconds, gap=options.gap, warm_start=True)
 
 
 def earned(mechanism: Mechanism, auctions: Auctions, revenue_share: float) -> float:
@@ -33,7 +33,9 @@ def earned(mechanism: Mechanism, auctions: Auctions, revenue_share: float) -> fl
     return float(blended(mechanism.run(auctions), revenue_share).mean())
 
 
-def checked_proof(report: SolveReport, incumbent: float, auctions: Auctions, scope: str) -> Proof:
+def checked_proof(
+    report: SolveReport, incumbent: float, auctions: Auctions, scope: str
+) -> OptimalityBound:
     """State what ``report`` proves of a mechanism in its model that earns ``incumbent``.
 
     A stopped solve may undervalue its own solution, or miss the warm start, so the mechanism may
@@ -42,7 +44,7 @@ def checked_proof(report: SolveReport, incumbent: float, auctions: Auctions, sco
     remedy = "Try the other solver, or --method search."
     if report.status in (Status.INFEASIBLE, Status.UNBOUNDED):
         raise SolverError(f"{report.solver} calls the design model {report.status}. {remedy}")
-    slack = _AGREE * abs(incumbent) + _DUST * slot_values(auctions).max(initial=0.0)
+    slack = _AGREE * abs(incumbent) + _ROUNDING * slot_values(auctions).max(initial=0.0)
     for name, figure, sign in (
         ("an objective", report.objective, 1),
         ("a bound", report.bound, -1),
@@ -52,7 +54,7 @@ def checked_proof(report: SolveReport, incumbent: float, auctions: Auctions, sco
                 f"{report.solver} reports {name} of {figure:.9g}, but the mechanism earns "
                 f"{incumbent:.9g} when it is run. {remedy}"
             )
-    return Proof(
+    return OptimalityBound(
         solver=report.solver,
         status=str(report.status),
         incumbent=incumbent,

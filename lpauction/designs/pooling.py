@@ -21,13 +21,13 @@ _CELLS = np.r_[np.linspace(0, 0.95, 20), 0.98, 0.995]  # The quantiles at which 
 _FALSE_ALARM = 0.01  # The chance that any of a set of like groups is found to differ.
 
 
-def evidence(gains: Floats) -> float:
+def z_score(gains: Floats) -> float:
     """Return the sum of ``gains`` in standard errors, were they pure noise."""
     largest = np.abs(gains).max()
     return float(gains.sum() / largest / np.linalg.norm(gains / largest)) if largest else 0.0
 
 
-def evidence_needed(shown: Floats, earned: Floats) -> float:
+def z_score_needed(shown: Floats, earned: Floats) -> float:
     """Set the bar from trial moves, each fitted on half of a bidder's auctions.
 
     Where bidders are alike, trials fail and the bar stays above what luck can show: about
@@ -35,7 +35,7 @@ def evidence_needed(shown: Floats, earned: Floats) -> float:
     they differ, it drops to the level at which the trials earned most.
 
     Args:
-        shown: (trials,) each move's ``evidence`` on the half that chose it.
+        shown: (trials,) each move's ``z_score`` on the half that chose it.
         earned: (trials,) its gain on the other half.
     """
     strict = float(1.5 + np.sqrt(2 * np.log(len(shown))))
@@ -44,7 +44,7 @@ def evidence_needed(shown: Floats, earned: Floats) -> float:
         return strict
     doubtful = doubtful[np.argsort(-shown[doubtful], kind="stable")]
     passed = doubtful[: np.argmax(np.cumsum(earned[doubtful])) + 1]
-    return float(shown[passed[-1]]) if evidence(earned[passed]) > _CLEAR else strict
+    return float(shown[passed[-1]]) if z_score(earned[passed]) > _CLEAR else strict
 
 
 def unlike_groups(bids: Floats, group: Ints, most: int) -> Ints:

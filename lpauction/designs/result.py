@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from lpauction.core.display import amount, card, lines
-from lpauction.designs.family import Fit, Proof
+from lpauction.designs.family import Fit, OptimalityBound
 from lpauction.evaluation.comparison import BIDS_AS_VALUES, Comparison
 from lpauction.evaluation.intervals import Gain
-from lpauction.evaluation.upper_bound import Ceiling
+from lpauction.evaluation.upper_bound import UpperBound
 from lpauction.mechanisms.base import Mechanism
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ class Design:
     held_out: Comparison | None
     gain: Gain | None
     gain_over_ctr: Gain | None
-    ceiling: Ceiling
+    ceiling: UpperBound
     frontier: tuple[FrontierPoint, ...]
 
     def __repr__(self) -> str:
@@ -80,7 +80,7 @@ class Design:
         return self.fit.mechanism
 
     @property
-    def proof(self) -> Proof | None:
+    def proof(self) -> OptimalityBound | None:
         """The solver's status, incumbent, bound and gap; None after a search."""
         return self.fit.proof
 

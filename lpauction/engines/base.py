@@ -17,21 +17,21 @@ from lpauction.market.auctions import Auctions
 
 if TYPE_CHECKING:
     from lpauction.engines.constraints import Constraint
-    from lpauction.engines.lp.queries import Frame
+    from lpauction.engines.lp.queries import ModelTemplate
 
 
 @dataclass(frozen=True, eq=False)
-class Contest:
+class ScoredAuctions:
     """Scored auctions under one allocation rule.
 
     Attributes:
-        auctions: the rows, in tie order, with their click rates and reach.
+        auctions: the rows, in tie order, with their click rates and eligible slots.
         rule: "matching", "rank" or "customized-rank".
         score: (rows, 1), or (rows, slots) for bids by slot. It is −inf where the row may not win
             whatever the others bid: below its reserve, or with no bid for the slot.
         boost: (rows, slots) added to the terms of a matching; None for none.
         constraints: on the allocation; only the model engines take them.
-        frames: where those keep each auction's constrained model between solves.
+        templates: where those keep each auction's constrained model between solves.
     """
 
     auctions: Auctions
@@ -39,7 +39,7 @@ class Contest:
     score: Floats
     boost: Floats | None = None
     constraints: tuple[Constraint, ...] = ()
-    frames: dict[int, Frame] = field(default_factory=dict, init=False, repr=False)
+    templates: dict[int, ModelTemplate] = field(default_factory=dict, init=False, repr=False)
 
     def worth(self, rows: Ints | slice) -> Floats:
         """Return what each of ``rows`` counts for in each slot, and −inf where it may not win.
@@ -53,13 +53,13 @@ class Contest:
         factor = 1.0 if self.rule == "rank" else clicks
         terms = factor * np.where(bidding, score, 0.0) + boost
         terms[np.abs(terms) <= TIE * np.abs(boost)] = 0.0
-        in_reach = np.arange(clicks.shape[1]) < self.auctions.reach[rows, None]
-        allowed = bidding & in_reach & (terms >= 0) & ((score >= 0) | (boost != 0))
+        eligible = np.arange(clicks.shape[1]) < self.auctions.eligible_slots[rows, None]
+        allowed = bidding & eligible & (terms >= 0) & ((score >= 0) | (boost != 0))
         return np.where(allowed, terms, -np.inf)
 
 
-class Asked(IntEnum):
-    """Whose hurdles an engine is to find."""
+class ThresholdsFor(IntEnum):
+    """Whose thresholds are wanted, and so whose externalities an engine is to find."""
 
     NOBODY = 0
     WINNERS = 1
@@ -67,23 +67,23 @@ class Asked(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Clearing:
+class Allocation:
     """An allocation, and what stands between some of the bidders and each slot.
 
     Attributes:
         slot: (rows,) int32, the slot that each row wins, or ``NO_SLOT``.
         rows: (asked,) int64, the rows that were asked about, in any order.
-        hurdles: (asked, slots + 1), which depend only on the other bidders. Under ``matching``,
+        externalities: (asked, slots + 1), which depend only on the other bidders. Under ``matching``,
             what the others' best total loses when the row is put in each slot, and in the last
             column when it gets none; only differences along a row have meaning. Under the rank
-            rules, the worth that wins each slot when the row stays out (0 if nothing does); the
-            last column is unused. Entries beyond the row's reach are unused too.
+            rules, the competing worth: what wins each slot without the row (0 if nothing does); the
+            last column is unused. Entries beyond the row's last slot are unused too.
     """
 
     slot: Ints
     rows: Ints
-    hurdles: Floats
-    asked: Asked
+    externalities: Floats
+    asked: ThresholdsFor
 
 
 class Engine(Protocol):
@@ -93,18 +93,20 @@ class Engine(Protocol):
     def name(self) -> str:
         """What ``engine=`` calls it."""
 
-    def clear(self, contest: Contest, asked: Asked) -> Clearing:
-        """Allocate the slots, following the tie rule, and find the hurdles asked for."""
+    def allocate(self, scored: ScoredAuctions, asked: ThresholdsFor) -> Allocation:
+        """Allocate the slots, following the tie rule, and find the externalities asked for."""
 
-    def thresholds(self, contest: Contest, clearing: Clearing, reach: Ints) -> Floats:
+    def thresholds(
+        self, scored: ScoredAuctions, allocation: Allocation, eligible_slots: Ints
+    ) -> Floats:
         """Return (asked, slots): the least score at which each asked row wins each slot.
 
-        The row may take only its first ``reach`` (asked,) slots; the rest get +inf. A slot counts
-        as won when the row gets one at least as good: by clicks under ``matching``, by position
+        Each row may take only its first ``eligible_slots``; the rest get +inf. A slot counts as
+        won when the row gets one at least as good: by clicks under ``matching``, by position
         under the rank rules. A row without boosts has no threshold below 0. A slot without clicks
         in a matching has threshold 0, or −inf for a row with boosts. If only winners were asked
         about, a slot better than the one held may get +inf, since no payment depends on it.
         """
 
-    def side_payments(self, gains: Floats, reach: Ints) -> Floats:
-        """Return each row's ū(reach), for the least ū ≥ 0 with ū(k) − ū(l) ≥ gains[row, k, l]."""
+    def side_payments(self, gains: Floats, eligible_slots: Ints) -> Floats:
+        """Return ū(last slot), for the least ū ≥ 0 with ū(k) − ū(l) ≥ gains[row, k, l]."""

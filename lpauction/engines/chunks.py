@@ -10,7 +10,7 @@ import numpy as np
 from lpauction.core.arrays import Floats, frozen
 from lpauction.core.errors import check_choice
 from lpauction.core.progress import track
-from lpauction.engines.base import Asked, Engine
+from lpauction.engines.base import Engine, ThresholdsFor
 from lpauction.engines.fast import FastEngine
 from lpauction.kernels.compiling import cores, on_all_cores
 from lpauction.market.auctions import Auctions
@@ -43,7 +43,7 @@ def in_chunks(
     log: _Log,
     engine: Engine,
     description: str,
-    asked: Asked = Asked.WINNERS,
+    asked: ThresholdsFor = ThresholdsFor.WINNERS,
     parallel: bool = True,
 ) -> list[_Result]:
     """Apply ``work`` to auctions, or their outcome, in chunks that suit ``engine``.
@@ -63,7 +63,7 @@ def outcome_in_chunks(
     work: Callable[[Auctions], Outcome],
     auctions: Auctions,
     engine: Engine,
-    asked: Asked,
+    asked: ThresholdsFor,
     parallel: bool,
 ) -> Outcome:
     """As ``in_chunks``, joining the outcomes."""
@@ -91,9 +91,9 @@ def outcome_in_chunks(
     return outcome
 
 
-def _runs(auctions: Auctions, engine: Engine, asked: Asked) -> list[slice]:
+def _runs(auctions: Auctions, engine: Engine, asked: ThresholdsFor) -> list[slice]:
     most = _FAST_ROWS if isinstance(engine, FastEngine) else _MODEL_ROWS
-    if asked == Asked.EVERYONE:
+    if asked == ThresholdsFor.EVERYONE:
         most = min(most, _MENU_ENTRIES // auctions.slots**2 + 1)
     # Unless there is very little to do, every core gets an equal share.
     share = cores() if auctions.rows > most // 8 and isinstance(engine, FastEngine) else 1

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Limit:
+class GroupLimit:
     """One ``[[limits]]`` table. With no ``value`` it holds for each value of the column."""
 
     name: str = field(compare=False)
@@ -119,7 +119,7 @@ class Restriction:
         ]
 
 
-Constraint = Limit | Restriction
+Constraint = GroupLimit | Restriction
 
 
 def _bidders(auctions: Auctions, auction: int) -> pd.DataFrame:

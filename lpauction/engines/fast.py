@@ -3,13 +3,13 @@
 import numpy as np
 
 from lpauction.core.arrays import Floats, Ints, frozen
-from lpauction.engines.base import Asked, Clearing, Contest
-from lpauction.kernels.batch import Answers, Board, Clicks
-from lpauction.kernels.matching import subset_dp as subsets
-from lpauction.kernels.matching.dispatch import clear_carefully, clear_quickly, new_chains
-from lpauction.kernels.matching.hungarian import new_sale
+from lpauction.engines.base import Allocation, ScoredAuctions, ThresholdsFor
+from lpauction.kernels.batch import Answers, Clicks, ScoredBatch
+from lpauction.kernels.matching import subset_dp
+from lpauction.kernels.matching.dispatch import allocate_exactly, allocate_quickly, new_chains
+from lpauction.kernels.matching.hungarian import new_state
 from lpauction.kernels.matching.ties import new_cycles
-from lpauction.kernels.ranking import clear_rankings, new_field
+from lpauction.kernels.ranking import allocate_rankings, new_field
 from lpauction.kernels.side_payments import longest_paths
 from lpauction.kernels.simd import TAG_BITS
 from lpauction.kernels.thresholds import matching_thresholds, ranking_thresholds
@@ -24,55 +24,63 @@ class FastEngine:
 
     name = "fast"
 
-    def clear(self, contest: Contest, asked: Asked) -> Clearing:
-        auctions, board = contest.auctions, _board(contest)
+    def allocate(self, scored: ScoredAuctions, asked: ThresholdsFor) -> Allocation:
+        auctions, batch = scored.auctions, _batch(scored)
         bidders, slots = int(auctions.sizes.max()), auctions.slots
         room = (0, min(auctions.rows, len(auctions) * slots), auctions.rows)[asked] + 1
         answers = Answers(
             np.empty(auctions.rows, np.int32), np.empty(room, np.int64), np.empty((room, slots + 1))
         )
-        if contest.rule == "matching":
-            count = _clear_matchings(board, int(asked), auctions.sizes, slots, answers)
+        if scored.rule == "matching":
+            count = _allocate_matchings(batch, int(asked), auctions.sizes, slots, answers)
         else:
-            customized = contest.rule == "customized-rank"
+            customized = scored.rule == "customized-rank"
             field = new_field(bidders, slots)
-            count = clear_rankings(board, customized, int(asked), field, answers)
-        return Clearing(answers.slot, answers.rows[:count], answers.hurdles[:count], asked)
+            count = allocate_rankings(batch, customized, int(asked), field, answers)
+        return Allocation(answers.slot, answers.rows[:count], answers.externalities[:count], asked)
 
-    def thresholds(self, contest: Contest, clearing: Clearing, reach: Ints) -> Floats:
-        board, rows, hurdles = _board(contest), clearing.rows, clearing.hurdles
-        slots = contest.auctions.slots
+    def thresholds(
+        self, scored: ScoredAuctions, allocation: Allocation, eligible_slots: Ints
+    ) -> Floats:
+        batch, rows, externalities = _batch(scored), allocation.rows, allocation.externalities
+        slots = scored.auctions.slots
         thresholds = np.empty((len(rows), slots))
-        held = clearing.slot if clearing.asked == Asked.WINNERS else clearing.slot[:0]
-        if contest.rule == "matching":
+        held = allocation.slot if allocation.asked == ThresholdsFor.WINNERS else allocation.slot[:0]
+        if scored.rule == "matching":
             envelope = np.empty((3, slots + 1))
-            matching_thresholds(board, rows, hurdles, reach, held, envelope, thresholds)
+            matching_thresholds(
+                batch, rows, externalities, eligible_slots, held, envelope, thresholds
+            )
         else:
-            customized = contest.rule == "customized-rank"
-            ranking_thresholds(board, customized, rows, hurdles, reach, held, thresholds)
+            customized = scored.rule == "customized-rank"
+            ranking_thresholds(
+                batch, customized, rows, externalities, eligible_slots, held, thresholds
+            )
         return thresholds
 
-    def side_payments(self, gains: Floats, reach: Ints) -> Floats:
-        owed = np.empty(len(reach))
-        longest_paths(gains, reach, np.empty(gains.shape[1]), owed)
+    def side_payments(self, gains: Floats, eligible_slots: Ints) -> Floats:
+        owed = np.empty(len(eligible_slots))
+        longest_paths(gains, eligible_slots, np.empty(gains.shape[1]), owed)
         return owed
 
 
-def _clear_matchings(board: Board, asked: int, sizes: Ints, slots: int, answers: Answers) -> int:
+def _allocate_matchings(
+    batch: ScoredBatch, asked: int, sizes: Ints, slots: int, answers: Answers
+) -> int:
     """Try the quickest kernel first. Each passes on the auctions that it cannot be sure of."""
-    most, bidders = subsets.most_bidders(slots), int(sizes.max())
+    most, bidders = subset_dp.most_bidders(slots), int(sizes.max())
     small, large = np.flatnonzero(sizes <= most), np.flatnonzero(sizes > most)
     count, unsure, doubtful = 0, 0, len(large)
     if len(small):
-        tables = subsets.new_tables(min(bidders, most), slots)
-        count, unsure = subsets.clear_small(board, small, asked, tables, answers)
+        tables = subset_dp.new_tables(min(bidders, most), slots)
+        count, unsure = subset_dp.allocate_small(batch, small, asked, tables, answers)
     if len(large) and slots <= 1 << TAG_BITS:
-        room = new_sale(bidders, slots, unrolled=True), new_chains(slots)
-        count, doubtful = clear_quickly(board, large, asked, *room, answers, count)
+        room = new_state(bidders, slots, unrolled=True), new_chains(slots)
+        count, doubtful = allocate_quickly(batch, large, asked, *room, answers, count)
     if len(left := np.append(small[:unsure], large[:doubtful])):
-        room = new_sale(bidders, slots, unrolled=False), new_chains(slots)
-        count = clear_carefully(
-            board, left, asked, *room, new_cycles(bidders, slots), answers, count
+        room = new_state(bidders, slots, unrolled=False), new_chains(slots)
+        count = allocate_exactly(
+            batch, left, asked, *room, new_cycles(bidders, slots), answers, count
         )
     return count
 
@@ -80,11 +88,13 @@ def _clear_matchings(board: Board, asked: int, sizes: Ints, slots: int, answers:
 def kernel_clicks(auctions: Auctions) -> Clicks:
     """Return the click rates of ``auctions`` in the form that kernels take."""
     quality = _NO_QUALITY if auctions.quality is None else auctions.quality
-    return Clicks(auctions.rates.values, auctions.rates.ladder, auctions.rate_row, quality)
+    return Clicks(auctions.rates.values, auctions.rates.slots_by_ctr, auctions.rate_row, quality)
 
 
-def _board(contest: Contest) -> Board:
-    auctions = contest.auctions
-    boost = _NO_BOOST if contest.boost is None else frozen(contest.boost)
+def _batch(scored: ScoredAuctions) -> ScoredBatch:
+    auctions = scored.auctions
+    boost = _NO_BOOST if scored.boost is None else frozen(scored.boost)
     clicks = kernel_clicks(auctions)
-    return Board(auctions.offsets, clicks, auctions.reach, frozen(contest.score), boost)
+    return ScoredBatch(
+        auctions.offsets, clicks, auctions.eligible_slots, frozen(scored.score), boost
+    )

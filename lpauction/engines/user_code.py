@@ -105,7 +105,7 @@ def checked_outcome(
     index = slot.astype(np.int32)
     won = index != NO_SLOT
     refuse(
-        index >= auctions.reach,
+        index >= auctions.eligible_slots,
         "gets {slot}, which is past its max_slot",
         "Read max_slot, which a function gets if it has an argument of that name",
     )

@@ -14,8 +14,8 @@ from lpauction.core.progress import track
 from lpauction.market.auctions import Auctions
 from lpauction.market.outcome import Outcome
 from lpauction.mechanisms.base import Mechanism, check_auctions
-from lpauction.mechanisms.scored.mechanism import Declaration
-from lpauction.mechanisms.scored.terms import Schedule
+from lpauction.mechanisms.scored.mechanism import ScoredMechanism
+from lpauction.mechanisms.scored.terms import TermsByBidder
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,7 +51,7 @@ def reserve_curve(auctions: Auctions, mechanism: Mechanism) -> ReserveCurve:
             "These bids are by slot, and with a value for each slot a reserve is not truthful. "
             "An offset does its job: the family affine tunes one."
         )
-    if not isinstance(mechanism, Declaration):
+    if not isinstance(mechanism, ScoredMechanism):
         raise InputError(f"{mechanism.name} has no reserve to vary. Use a rule such as vcg.")
     highest = np.maximum.reduceat(auctions.bids, auctions.offsets[:-1])
     top = float(np.quantile(highest, 0.9)) or float(highest.max()) or 1.0
@@ -68,13 +68,13 @@ def reserve_curve(auctions: Auctions, mechanism: Mechanism) -> ReserveCurve:
     return ReserveCurve(reserves, revenue, welfare, float(mechanism.run(auctions).revenue.mean()))
 
 
-def _with_reserve(rule: Declaration, reserve: float) -> Declaration:
-    def reset(schedule: Schedule) -> Schedule:
-        own = {name: replace(terms, reserve=None) for name, terms in schedule.bidders.items()}
-        return Schedule(replace(schedule.terms, reserve=reserve), own)
+def _with_reserve(rule: ScoredMechanism, reserve: float) -> ScoredMechanism:
+    def reset(table: TermsByBidder) -> TermsByBidder:
+        own = {name: replace(terms, reserve=None) for name, terms in table.bidders.items()}
+        return TermsByBidder(replace(table.default, reserve=reserve), own)
 
-    keywords = {label: reset(schedule) for label, schedule in rule.keywords.items()}
-    return replace(rule, schedule=reset(rule.schedule), keywords=keywords)
+    keywords = {label: reset(table) for label, table in rule.keywords.items()}
+    return replace(rule, terms=reset(rule.terms), keywords=keywords)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from lpauction.core.arrays import TIE, Floats, Seed
 from lpauction.core.errors import InputError
 from lpauction.core.progress import track
 from lpauction.designs.rank.line_search import clicks_differ
-from lpauction.evaluation.comparison import MEASURES, Comparison, Performance
+from lpauction.evaluation.comparison import MEASURES, Comparison, MechanismMetrics
 from lpauction.evaluation.intervals import Gain, PairedSums
 from lpauction.evaluation.objective import blended
 from lpauction.files.mechanisms import MechanismSource, load_mechanism
@@ -45,11 +45,11 @@ def compare(
     check_auctions(auctions)
     named = by_name(built_in([traits(auctions)]) if mechanisms is None else mechanisms)
     named = with_equilibria(named) if equilibrium else named
-    return Tally.of(auctions, named, rng=rng).comparison(named)
+    return PairedTotals.of(auctions, named, rng=rng).comparison(named)
 
 
 @dataclass(frozen=True, eq=False)
-class Tally:
+class PairedTotals:
     """Paired sums for each mechanism and measure. Those of separate auctions add with ``+``."""
 
     sums: Mapping[tuple[str, str], PairedSums]
@@ -62,7 +62,7 @@ class Tally:
         named: Mapping[str, Mechanism],
         revenue_share: float = 1.0,
         rng: Seed = None,
-    ) -> Tally:
+    ) -> PairedTotals:
         """Run the mechanisms. Besides ``MEASURES``, "objective" is the blend with this share."""
         sums: dict[tuple[str, str], PairedSums] = defaultdict(PairedSums)
         missing: dict[str, int] = defaultdict(int)
@@ -82,8 +82,8 @@ class Tally:
                     advance(chunk.rows)
         return cls(dict(sums), dict(missing))
 
-    def __add__(self, other: Tally) -> Tally:
-        return Tally(
+    def __add__(self, other: PairedTotals) -> PairedTotals:
+        return PairedTotals(
             {key: part + other.sums[key] for key, part in self.sums.items()},
             {name: part + other.no_equilibrium[name] for name, part in self.no_equilibrium.items()},
         )
@@ -94,8 +94,8 @@ class Tally:
 
     def comparison(self, named: Mapping[str, Mechanism]) -> Comparison:
         """Return every mechanism's revenue, welfare and surplus against the baseline's."""
-        performances = (
-            Performance(
+        metrics = (
+            MechanismMetrics(
                 name,
                 rule.truthful,
                 **{measure: self.gain(name, measure) for measure in MEASURES},
@@ -103,7 +103,7 @@ class Tally:
             )
             for name, rule in named.items()
         )
-        return Comparison(next(iter(self.sums.values())).count, tuple(performances), named)
+        return Comparison(next(iter(self.sums.values())).count, tuple(metrics), named)
 
 
 def _amounts(outcome: Outcome, revenue_share: float) -> dict[str, Floats]:

@@ -24,7 +24,7 @@ BIDS_AS_VALUES = (
 
 
 @dataclass(frozen=True)
-class Performance:
+class MechanismMetrics:
     """One mechanism's revenue, welfare and bidder surplus per auction, against the baseline's.
 
     Attributes:
@@ -47,7 +47,7 @@ class Performance:
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """The result of ``compare``. ``comparison[name]`` is one mechanism's ``Performance``.
+    """The result of ``compare``. ``comparison[name]`` is one mechanism's ``MechanismMetrics``.
 
     Attributes:
         auctions: how many were run.
@@ -56,7 +56,7 @@ class Comparison:
     """
 
     auctions: int
-    mechanisms: tuple[Performance, ...]
+    mechanisms: tuple[MechanismMetrics, ...]
     rules: Mapping[str, Mechanism] = field(compare=False)
 
     def __repr__(self) -> str:
@@ -80,7 +80,7 @@ class Comparison:
         key = f"Means per auction. Changes are from {self.baseline}, with paired 95% intervals."
         return card(self, table(pd.DataFrame(rows, columns=header)), lines([key, *self.notes]))
 
-    def __getitem__(self, name: str) -> Performance:
+    def __getitem__(self, name: str) -> MechanismMetrics:
         return {each.name: each for each in self.mechanisms}[name]
 
     @property

@@ -21,7 +21,7 @@ from lpauction.logs.rows import NUMBER
 from lpauction.market.auctions import Auctions
 from lpauction.market.outcome import Outcome
 from lpauction.mechanisms.base import Mechanism
-from lpauction.mechanisms.scored.mechanism import Declaration
+from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 
 Output = str | os.PathLike[str] | None
 
@@ -101,13 +101,13 @@ def _price(job: Job, auctions: Auctions) -> _Piece:
 
 
 def _uncovered(rule: Mechanism, auctions: Auctions) -> list[str]:
-    return list(rule.cautions(auctions)) if isinstance(rule, Declaration) else []
+    return list(rule.cautions(auctions)) if isinstance(rule, ScoredMechanism) else []
 
 
 def _cautioned(rule: Mechanism, totals: Totals, cautions: list[str]) -> Totals:
     """Attach ``cautions``, after one about side payments that take a good part of the revenue."""
     payments = totals.revenue + totals.side_payments
-    if isinstance(rule, Declaration) and totals.side_payments > _COSTLY * payments:
+    if isinstance(rule, ScoredMechanism) and totals.side_payments > _COSTLY * payments:
         cost = (
             f"Side payments cost {totals.side_payments / totals.auctions:,.6g} an auction. They stop "
             "bidders from understating max_slot; an offset in place of a reserve or a prior needs none."

@@ -10,7 +10,7 @@ import numpy as np
 
 from lpauction.core.arrays import Bools, Seed
 from lpauction.designs.design import Sampled, Split, check_holdout
-from lpauction.evaluation.compare import Tally
+from lpauction.evaluation.compare import PairedTotals
 from lpauction.logs.parts import Parts
 from lpauction.market.auctions import Auctions
 from lpauction.market.sampling import Hashes, draws, label_hashes
@@ -24,13 +24,17 @@ def tally(
     *,
     wanted: Callable[[Hashes], Bools] | None = None,
     rng: Seed = None,
-) -> Tally:
+) -> PairedTotals:
     """Run the mechanisms on all the auctions, or on those whose hashes are ``wanted``."""
 
-    def work(auctions: Auctions) -> Tally | None:
+    def work(auctions: Auctions) -> PairedTotals | None:
         if wanted is not None:
             auctions = auctions.take(wanted(label_hashes(auctions.labels)))
-        return Tally.of(auctions, named, revenue_share, deepcopy(rng)) if len(auctions) else None
+        return (
+            PairedTotals.of(auctions, named, revenue_share, deepcopy(rng))
+            if len(auctions)
+            else None
+        )
 
     return reduce(add, filter(None, parts.map(work, "Comparing")))
 
@@ -56,7 +60,9 @@ class SampledParts(Sampled):
             auctions=parts.count,
             fitted=fitted,
             seen=fitted.take(~unseen) if unseen.any() else fitted,
-            tally=partial(tally, parts, wanted=held_out) if holdout else partial(Tally.of, fitted),
+            tally=partial(tally, parts, wanted=held_out)
+            if holdout
+            else partial(PairedTotals.of, fitted),
             typical=fitted,
         )
 

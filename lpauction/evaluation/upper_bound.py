@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lpauction.core.arrays import Floats, Ints, Seed
-from lpauction.designs.pooling import FEW_BIDS, evidence, members
+from lpauction.designs.pooling import FEW_BIDS, members, z_score
 from lpauction.files.mechanisms import load_mechanism
 from lpauction.market.auctions import Auctions
 from lpauction.market.priors.empirical import bid_scores
@@ -26,7 +26,7 @@ _VIRTUAL = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class Ceiling:
+class UpperBound:
     """The most that a truthful mechanism could earn, as estimated from a log.
 
     Attributes:
@@ -44,7 +44,7 @@ class Ceiling:
         return asdict(self)
 
 
-def ceiling(auctions: Auctions, revenue_share: float, rng: Seed = None) -> Ceiling:
+def upper_bound(auctions: Auctions, revenue_share: float, rng: Seed = None) -> UpperBound:
     """Bound share × revenue + (1 − share) × welfare, per auction, over truthful mechanisms.
 
     It uses every auction and draws nothing, so ``rng`` does not change it.
@@ -62,12 +62,12 @@ def ceiling(auctions: Auctions, revenue_share: float, rng: Seed = None) -> Ceili
     return _best_matching(replace(auctions, bids=scores), _VIRTUAL)
 
 
-def _best_matching(auctions: Auctions, method: str) -> Ceiling:
+def _best_matching(auctions: Auctions, method: str) -> UpperBound:
     # First-price payments spare the work of finding thresholds.
     totals = load_mechanism({"payment": "first-price"}).run(auctions).welfare
     unit = float(totals.max()) or 1.0
     error = unit * float(np.std(totals / unit, ddof=1)) if len(totals) > 1 else None
-    return Ceiling(
+    return UpperBound(
         amount=float(totals.mean()),
         standard_error=error and error / len(totals) ** 0.5,
         method=method,
@@ -107,7 +107,7 @@ def _doubt(auctions: Auctions, group: Ints) -> str | None:
         if column is not None and np.ptp(column):
             products[f"bids vary with {name}"] = total(rank * _centred_ranks(column, group))
     relied_on = np.logical_or.reduceat(group > 0, auctions.offsets[:-1])
-    shown = {why: abs(evidence(each[relied_on])) for why, each in products.items()}
+    shown = {why: abs(z_score(each[relied_on])) for why, each in products.items()}
     worst = max(shown, key=shown.__getitem__)
     return worst if shown[worst] > _DEPENDENT else None
 

@@ -1,4 +1,4 @@
-"""Outcome tables: writing ours, and reading one that another system claims."""
+"""Outcome tables: writing ours, and reading one that another system reports."""
 
 import os
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ ROLES = ("auction", "bidder", "bid", "slot", "clicks", "price", "payment", "side
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Claim:
+class ReportedOutcome:
     """What an outcome table says, which may break every rule.
 
     Attributes:
@@ -36,7 +36,7 @@ class Claim:
     clicks: Floats | None = None
 
     def __repr__(self) -> str:
-        return f"<Claim: {self.outcome!r}>"
+        return f"<ReportedOutcome: {self.outcome!r}>"
 
 
 def write_outcome(outcome: Outcome, path: str | os.PathLike[str]) -> None:
@@ -55,7 +55,9 @@ def rows_of(result: Outcome | Menus) -> pa.Table:
     return pa.Table.from_pandas(result.to_frame(), preserve_index=False, nthreads=1)
 
 
-def read_outcome(source: Source, auctions: Auctions, options: ReadOptions = DEFAULTS) -> Claim:
+def read_outcome(
+    source: Source, auctions: Auctions, options: ReadOptions = DEFAULTS
+) -> ReportedOutcome:
     """Read an outcome table, and match its rows to ``auctions``.
 
     It needs ``slot``, and ``payment`` or ``price``. Bidders left out lose and pay nothing. An
@@ -64,13 +66,15 @@ def read_outcome(source: Source, auctions: Auctions, options: ReadOptions = DEFA
     Raises:
         InputError: if the table is unreadable, or is not about these auctions.
     """
-    return claim_of(read_table(source, "outcome table", options), auctions)
+    return reported_outcome(read_table(source, "outcome table", options), auctions)
 
 
-def claim_of(table: Table, auctions: Auctions) -> Claim:
+def reported_outcome(table: Table, auctions: Auctions) -> ReportedOutcome:
     """Match an outcome table, or the part of one that is about ``auctions``, to their rows."""
     if not len(table):
-        return Claim(Outcome(auctions, np.full(auctions.rows, NO_SLOT), np.zeros(auctions.rows)))
+        return ReportedOutcome(
+            Outcome(auctions, np.full(auctions.rows, NO_SLOT), np.zeros(auctions.rows))
+        )
     columns = Columns(table, ROLES)
     slot = columns["slot"].slots(optional=True)
     if "payment" not in columns and "price" not in columns:
@@ -98,7 +102,7 @@ def claim_of(table: Table, auctions: Auctions) -> Claim:
         lambda _: "a winner has neither a payment nor a price. Give one, or 0 if it pays nothing.",
     )
     side_payment = np.nan_to_num(stated("side_payment"))
-    return Claim(
+    return ReportedOutcome(
         Outcome(
             auctions,
             slot_index,

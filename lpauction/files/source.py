@@ -19,7 +19,7 @@ from lpauction.files.formats.dataframe import block_of
 from lpauction.files.formats.folders import File, files_of
 from lpauction.files.tables.buffers import is_text
 from lpauction.files.tables.cells import stacked
-from lpauction.files.tables.layout import NO_BID, Sifter, Skipped
+from lpauction.files.tables.layout import NO_BID, NonDataRows, Skipped
 from lpauction.files.tables.number_locale import Notation
 from lpauction.files.tables.options import DEFAULTS, ReadOptions
 from lpauction.files.tables.table import Block, Places, Table, listed
@@ -125,7 +125,7 @@ class Reading:
         """Read the files in turn, with their columns in the order of the first that has rows."""
         header, first = None, files[0]
         for file in files:
-            for block in self._sifted(file):
+            for block in self._data_blocks(file):
                 if header is None:
                     header, first = block.header, file
                 if sorted(block.header) != sorted(header):
@@ -139,11 +139,11 @@ class Reading:
                 typed = np.flatnonzero(np.isin(order, block.typed)).tolist()
                 yield replace(block, header=header, cells=cells, typed=typed)
 
-    def _sifted(self, file: File) -> Iterator[Block]:
-        sifter = Sifter(file.name)
+    def _data_blocks(self, file: File) -> Iterator[Block]:
+        non_data = NonDataRows(file.name)
         for block, is_last in _marking_last(self._filled(file)):
             if block.laid_out:
-                found = sifter.sift(block, is_last)
+                found = non_data.find(block, is_last)
                 for why, rows in found.items():
                     self.skipped.add(why, block.place, block.lines[rows].tolist())
                 block = block.without(np.any([*found.values()], axis=0))

@@ -62,11 +62,13 @@ def read_types(
     bidder = found.labels_or_one("bidder")
     clicks = rates.rates.values[rates.rows_for(table, {"bidder": bidder})]
     slots = clicks.shape[1]
-    probability, reach = found["probability"].amounts(), np.full(len(table), slots)
+    probability, eligible_slots = found["probability"].amounts(), np.full(len(table), slots)
     if "max_slot" in found:
         worst = found["max_slot"].slots(optional=True)
-        reach = np.where(worst == 0, slots, np.minimum(worst, slots))
-    values, first = _values(found, bidder, slots, {"probability": probability, "max_slot": reach})
+        eligible_slots = np.where(worst == 0, slots, np.minimum(worst, slots))
+    values, first = _values(
+        found, bidder, slots, {"probability": probability, "max_slot": eligible_slots}
+    )
     rank, labels = in_label_order(bidder.codes, bidder.labels)
     bidders = []
     for number, label in enumerate(labels):
@@ -78,7 +80,7 @@ def read_types(
                 "Make them sum to 1."
             )
         bidders.append(
-            Types.of(label, clicks[rows[0]], values[own], reach[rows], probability[rows])
+            Types.of(label, clicks[rows[0]], values[own], eligible_slots[rows], probability[rows])
         )
     return TypeSpace(tuple(bidders), by_slot="slot" in found, slotted="max_slot" in found)
 

@@ -5,43 +5,43 @@ from typing import NamedTuple
 import numpy as np
 
 from lpauction.core.arrays import TIE, Floats, Ints
-from lpauction.kernels import simd as lanes
+from lpauction.kernels import simd
 from lpauction.kernels.compiling import step
 from lpauction.kernels.simd import LANES, where
 
-# Whose hurdles a kernel is to find.
+# Whose externalities a kernel is to find.
 NOBODY, WINNERS, EVERYONE = range(3)
 
-# The quick kernels leave an auction to the careful one if it has a near tie, or worths far apart.
+# The quick kernels leave an auction to the exact one if it has a near tie, or worths far apart.
 # These are shares of its size, as is the rounding error that they treat as 0.
-NEAR_TIE, FAR_APART, DUST = 1e-9, 1e-5, 4e-15
+NEAR_TIE, FAR_APART, ROUNDING = 1e-9, 1e-5, 4e-15
 
 
 class Clicks(NamedTuple):
     """Each row's click rates: ``rates[rate_row[row]] * quality[row]``."""
 
     rates: Floats
-    ladder: Ints  # each row of rates, as slots from the fewest clicks to the most
+    slots_by_ctr: Ints  # each row of rates, as slots from the fewest clicks to the most
     rate_row: Ints
     quality: Floats  # empty when it is 1 throughout
 
 
-class Board(NamedTuple):
+class ScoredBatch(NamedTuple):
     """A batch of auctions, each with its rows in tie order."""
 
     offsets: Ints
     clicks: Clicks
-    reach: Ints  # how many slots, from the first, the row may take
+    eligible_slots: Ints  # how many slots, from the first, the row may take
     score: Floats  # (rows, 1), or (rows, slots) by slot; −inf may not win
     boost: Floats  # (rows, slots), or empty
 
 
 class Answers(NamedTuple):
-    """Where a kernel writes an allocation, the rows asked about, and their hurdles."""
+    """Where a kernel writes an allocation, the rows asked about, and their externalities."""
 
     slot: Ints
     rows: Ints
-    hurdles: Floats
+    externalities: Floats
 
 
 @step
@@ -50,22 +50,22 @@ def quality_of(clicks: Clicks, row: int) -> float:
 
 
 @step
-def fill_worth(board: Board, row: int, worth: Floats, bidder: int, width: int) -> None:
+def fill_worth(batch: ScoredBatch, row: int, worth: Floats, bidder: int, width: int) -> None:
     """Write the row's term c ψ + r for each slot into ``worth[bidder]``; −inf if it may not win."""
-    rates, rate_row = board.clicks.rates, board.clicks.rate_row[row]
-    quality, reach = quality_of(board.clicks, row), board.reach[row]
+    rates, rate_row = batch.clicks.rates, batch.clicks.rate_row[row]
+    quality, eligible_slots = quality_of(batch.clicks, row), batch.eligible_slots[row]
     for start in range(0, width, LANES):
-        in_reach = lanes.places(start) < reach
-        score = lanes.repeated(board.score[row, 0])
-        if board.score.shape[1] > 1:
-            score = lanes.load_part(board.score, row, start, in_reach)
+        eligible = simd.places(start) < eligible_slots
+        score = simd.repeated(batch.score[row, 0])
+        if batch.score.shape[1] > 1:
+            score = simd.load_part(batch.score, row, start, eligible)
         term, signed = (
-            lanes.load_part(rates, rate_row, start, in_reach) * quality * score,
+            simd.load_part(rates, rate_row, start, eligible) * quality * score,
             score >= 0,
         )
-        if len(board.boost):
-            boost = lanes.load_part(board.boost, row, start, in_reach)
-            term, size = term + boost, lanes.greater(boost, 0.0 - boost)
-            term = where(lanes.greater(term, 0.0 - term) <= TIE * size, 0.0, term)
+        if len(batch.boost):
+            boost = simd.load_part(batch.boost, row, start, eligible)
+            term, size = term + boost, simd.greater(boost, 0.0 - boost)
+            term = where(simd.greater(term, 0.0 - term) <= TIE * size, 0.0, term)
             signed = signed | (size > 0)
-        lanes.store(worth, bidder, start, where(in_reach & signed & (term >= 0), term, -np.inf))
+        simd.store(worth, bidder, start, where(eligible & signed & (term >= 0), term, -np.inf))

@@ -16,7 +16,7 @@ _PAST_ZERO = 1e-18  # as a share of the bidder's value
 
 
 class Market(NamedTuple):
-    """The arrays of ``Standings``, for bids that equal values."""
+    """The arrays of ``NextPriceRanking``, for bids that equal values."""
 
     offsets: Ints
     values: Floats
@@ -27,7 +27,7 @@ class Market(NamedTuple):
     slot: Ints
     missed: Ints
     holder: Ints
-    setter: Ints
+    runner_up: Ints
 
 
 @kernel
@@ -108,8 +108,8 @@ def _end_all_envy(market: Market, auction: int, thresholds: Floats) -> bool:
         for slot in range(len(thresholds)):
             if thresholds[slot] == 0:
                 continue
-            row, setter = market.holder[auction, slot], market.setter[auction, slot]
-            if setter < 0 or market.weight[setter] == 0 or market.weight[row] == 0:
+            row, runner_up = market.holder[auction, slot], market.runner_up[auction, slot]
+            if runner_up < 0 or market.weight[runner_up] == 0 or market.weight[row] == 0:
                 return False
             too_dear = _bid_for(market, row, thresholds[slot]) > market.values[row] * (1 + 10 * TIE)
             if too_dear and market.clicks[row, slot] > 0:
@@ -122,10 +122,14 @@ def _place_bids(market: Market, auction: int, thresholds: Floats, bids: Floats) 
     """Let each winner bid the threshold of the slot above. The top bidder keeps its value."""
     slots = len(thresholds)
     for slot in range(slots - 1, -1, -1):
-        row, setter = market.holder[auction, slot], market.setter[auction, slot]
+        row, runner_up = market.holder[auction, slot], market.runner_up[auction, slot]
         is_last = slot + 1 == slots or market.holder[auction, slot + 1] < 0
-        if is_last and setter >= 0 and thresholds[slot] > _score(market, setter, bids[setter]):
-            bids[setter] = _bid_for(market, setter, thresholds[slot])
+        if (
+            is_last
+            and runner_up >= 0
+            and thresholds[slot] > _score(market, runner_up, bids[runner_up])
+        ):
+            bids[runner_up] = _bid_for(market, runner_up, thresholds[slot])
         if row >= 0 and market.weight[row] > 0:
             if slot > 0:
                 bids[row] = _bid_for(market, row, thresholds[slot - 1])

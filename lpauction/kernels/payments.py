@@ -7,7 +7,12 @@ from lpauction.kernels.compiling import kernel
 
 @kernel
 def pay(
-    clicks: Clicks, rows: Ints, slots: Ints, thresholds: Floats, reach: Ints, payments: Floats
+    clicks: Clicks,
+    rows: Ints,
+    slots: Ints,
+    thresholds: Floats,
+    eligible_slots: Ints,
+    payments: Floats,
 ) -> None:
     """Write what each of ``rows`` pays for its entry of ``slots``, given its thresholds as bids.
 
@@ -18,9 +23,9 @@ def pay(
         rate_row, quality = clicks.rate_row[rows[index]], quality_of(clicks, rows[index])
         held = clicks.rates[rate_row, slots[index]] * quality
         paid_for, total = 0.0, 0.0
-        for slot in clicks.ladder[rate_row]:
+        for slot in clicks.slots_by_ctr[rate_row]:
             level = clicks.rates[rate_row, slot] * quality
-            if slot < reach[index] and paid_for < level <= held:
+            if slot < eligible_slots[index] and paid_for < level <= held:
                 total += (level - paid_for) * thresholds[index, slot]
                 paid_for = level
         payments[index] = total

@@ -1,7 +1,7 @@
 """The sample objective of a truthful rank auction, at a point and along a line.
 
 A line moves one parameter for a group of bidders: it multiplies their weights by x, or sets their
-reserves to x. Along it, one auction's objective is a + b·x + c/x piece by piece. Clearing the
+reserves to x. Along it, one auction's objective is a + b·x + c/x piece by piece. Running the
 auction at a point gives (a, b, c) and also where that piece ends, so a walk visits each piece once.
 """
 
@@ -16,7 +16,7 @@ WEIGHT, RESERVE = 0, 1
 """The two kinds of parameter, which are the rows of ``Point.parameters``."""
 
 STRIDE = 1e-9
-"""How far past a breakpoint, as a share of it, a walk clears the auction again. Well above TIE."""
+"""How far past a breakpoint, as a share of it, a walk runs the auction again. Well above TIE."""
 
 _NOBODY = -1
 _SMALLEST = 1e-290
@@ -28,7 +28,7 @@ class Sample(NamedTuple):
     offsets: Ints
     bids: Floats
     bidder: Ints
-    reach: Ints
+    eligible_slots: Ints
     rate_row: Ints
     quality: Floats
     rates: Floats
@@ -49,7 +49,7 @@ class Point(NamedTuple):
     order: Ints
 
 
-class _Table(NamedTuple):
+class _Scratch(NamedTuple):
     """Scratch for one auction, by its rows' places and by slot."""
 
     weight: Floats
@@ -61,12 +61,12 @@ class _Table(NamedTuple):
 
 
 @allocating_kernel
-def _table(sample: Sample, auctions: Ints) -> _Table:
+def _scratch(sample: Sample, auctions: Ints) -> _Scratch:
     size = 0
     for auction in auctions:
         size = max(size, sample.offsets[auction + 1] - sample.offsets[auction])
     slots = sample.rates.shape[1]
-    return _Table(
+    return _Scratch(
         np.empty(size),
         np.empty(size),
         np.empty(size),
@@ -80,7 +80,7 @@ def _table(sample: Sample, auctions: Ints) -> _Table:
 def _score(
     sample: Sample,
     point: Point,
-    table: _Table,
+    table: _Scratch,
     start: int,
     stop: int,
     group: Bools,
@@ -117,7 +117,7 @@ def _sort(order: Ints, score: Floats, start: int, stop: int) -> None:
 
 @step
 def _allocate(
-    sample: Sample, order: Ints, table: _Table, start: int, stop: int, kind: int, x: float
+    sample: Sample, order: Ints, table: _Scratch, start: int, stop: int, kind: int, x: float
 ) -> tuple[int, float]:
     """Find each slot's winner and runner-up. Return the slots filled, and where that may change."""
     slots = sample.rates.shape[1]
@@ -136,10 +136,10 @@ def _allocate(
             above = 0.0
         elif contested < slots:
             above = table.score[place]
-        while contested < min(filled, sample.reach[row]):
+        while contested < min(filled, sample.eligible_slots[row]):
             table.runner_up[contested] = place
             contested += 1
-        if filled < sample.reach[row]:
+        if filled < sample.eligible_slots[row]:
             table.winner[filled], table.runner_up[filled] = place, _NOBODY
             filled += 1
     table.winner[filled] = _NOBODY
@@ -148,29 +148,29 @@ def _allocate(
 
 @step
 def _charge(
-    table: _Table, place: int, rival: int, kind: int, x: float
+    table: _Scratch, place: int, rival: int, kind: int, x: float
 ) -> tuple[float, float, float, float]:
     """Return the threshold that a rival or the reserve sets, as (a, b, c), and where it ends."""
     reserve, moving = table.reserve[place], table.moving[place]
-    hurdle = 0.0 if rival == _NOBODY else table.score[rival] / table.weight[place]
+    externality = 0.0 if rival == _NOBODY else table.score[rival] / table.weight[place]
     if kind == RESERVE and moving:
-        return (hurdle, 0.0, 0.0, hurdle) if hurdle > x else (0.0, 1.0, 0.0, np.inf)
-    if kind == RESERVE or hurdle == 0 or moving == table.moving[rival]:
-        return max(reserve, hurdle), 0.0, 0.0, np.inf
+        return (externality, 0.0, 0.0, externality) if externality > x else (0.0, 1.0, 0.0, np.inf)
+    if kind == RESERVE or externality == 0 or moving == table.moving[rival]:
+        return max(reserve, externality), 0.0, 0.0, np.inf
     if moving:
-        if hurdle > reserve:
-            return 0.0, 0.0, hurdle * x, x * (hurdle / reserve)
+        if externality > reserve:
+            return 0.0, 0.0, externality * x, x * (externality / reserve)
         return reserve, 0.0, 0.0, np.inf
-    if hurdle < reserve:
-        return reserve, 0.0, 0.0, x * (reserve / hurdle)
-    return 0.0, hurdle / x, 0.0, np.inf
+    if externality < reserve:
+        return reserve, 0.0, 0.0, x * (reserve / externality)
+    return 0.0, externality / x, 0.0, np.inf
 
 
 @step
 def _piece(
-    sample: Sample, point: Point, table: _Table, auction: int, group: Bools, kind: int, x: float
+    sample: Sample, point: Point, table: _Scratch, auction: int, group: Bools, kind: int, x: float
 ) -> tuple[float, float, float, float]:
-    """Clear one auction at x. Return (a, b, c), and an x up to which they hold."""
+    """Run one auction at x. Return (a, b, c), and an x up to which they hold."""
     start, stop = sample.offsets[auction], sample.offsets[auction + 1]
     _score(sample, point, table, start, stop, group, kind, x)
     _sort(point.order, table.score, start, stop)
@@ -179,16 +179,16 @@ def _piece(
     for won in range(filled):
         place = table.winner[won]
         row = start + place
-        rates, reach, quality = sample.rate_row[row], sample.reach[row], sample.quality[row]
+        rates, last, quality = sample.rate_row[row], sample.eligible_slots[row], sample.quality[row]
         a += (1 - sample.revenue_share) * quality * sample.rates[rates, won] * sample.bids[row]
         # Without this winner the later ones move up, until a loser steps into the gap.
         moving_up = True
-        for slot in range(won, reach):
+        for slot in range(won, last):
             rival = _NOBODY
             if slot < filled:
                 rival = table.runner_up[slot] if moving_up else table.winner[slot]
                 moving_up = moving_up and rival == table.winner[slot + 1]
-            below = sample.rates[rates, slot + 1] if slot + 1 < reach else 0.0
+            below = sample.rates[rates, slot + 1] if slot + 1 < last else 0.0
             clicks = sample.revenue_share * quality * (sample.rates[rates, slot] - below)
             if clicks > 0:  # Formula (14).
                 fixed, rising, falling, kink = _charge(table, place, rival, kind, x)
@@ -202,7 +202,7 @@ def objective_at(
     sample: Sample, point: Point, auctions: Ints, group: Bools, kind: int, x: float
 ) -> Floats:
     """Return the objective of each of ``auctions``, at x on the line of ``group`` (bidders,)."""
-    table = _table(sample, auctions)
+    table = _scratch(sample, auctions)
     objective = np.empty(len(auctions))
     for index, auction in enumerate(auctions):
         a, b, c, _ = _piece(sample, point, table, auction, group, kind, x)
@@ -226,7 +226,7 @@ def walk(
     Each row of ``changes`` gets an x and what is added to (a, b, c) there, in no order but that
     the first is at ``low``. Return the number of rows; those that do not fit are only counted.
     """
-    table = _table(sample, auctions)
+    table = _scratch(sample, auctions)
     changes[0, 0], changes[0, 1], changes[0, 2], changes[0, 3] = low, 0.0, 0.0, 0.0
     count = 1
     for auction in auctions:

@@ -1,6 +1,6 @@
 """The rank rules over a batch of auctions: each slot in turn goes to the best bidder left.
 
-A bidder's hurdle for a slot is the worth that wins the slot when the bidder stays out, as in the
+A bidder's externality for a slot is the worth that wins the slot when the bidder stays out, as in the
 paper's COMPUTECRBPRICES. Plain ranking is the case in which worth ignores the slot's click rate.
 """
 
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lpauction.core.arrays import NO_SLOT, TIE, Floats, Ints
-from lpauction.kernels.batch import EVERYONE, WINNERS, Answers, Board, quality_of
+from lpauction.kernels.batch import EVERYONE, WINNERS, Answers, ScoredBatch, quality_of
 from lpauction.kernels.compiling import kernel, step
 
 _NOBODY = -1
@@ -40,19 +40,19 @@ def new_field(bidders: int, slots: int) -> Field:
 
 
 @kernel
-def clear_rankings(
-    board: Board, customized: bool, asked: int, field: Field, answers: Answers
+def allocate_rankings(
+    batch: ScoredBatch, customized: bool, asked: int, field: Field, answers: Answers
 ) -> int:
-    """Allocate every auction, write the hurdles asked for, and return how many rows have them."""
+    """Allocate every auction, write the externalities asked for, and return how many rows have them."""
     count, slots = 0, len(field.winner)
-    for auction in range(len(board.offsets) - 1):
-        first, stop = board.offsets[auction], board.offsets[auction + 1]
-        running = _enter(board, customized, first, stop, field)
+    for auction in range(len(batch.offsets) - 1):
+        first, stop = batch.offsets[auction], batch.offsets[auction + 1]
+        running = _enter(batch, customized, first, stop, field)
         for row in range(first, stop):
             answers.slot[row] = NO_SLOT
         in_line = not customized
         for bidder in range(running):
-            in_line &= board.reach[field.rows[bidder]] == slots
+            in_line &= batch.eligible_slots[field.rows[bidder]] == slots
         for slot in range(slots):
             field.winner[slot], field.winning[slot] = _award(field, running, slot)
             if field.winner[slot] != _NOBODY:
@@ -62,16 +62,16 @@ def clear_rankings(
         for held in range(slots):
             if asked >= WINNERS and field.winner[held] != _NOBODY:
                 row = field.rows[field.winner[held]]
-                count = _write_hurdles(field, running, row, held, answers, count)
+                count = _write_externalities(field, running, row, held, answers, count)
         if asked == EVERYONE:
             for row in range(first, stop):
                 if answers.slot[row] == NO_SLOT:
-                    count = _write_hurdles(field, running, row, slots, answers, count)
+                    count = _write_externalities(field, running, row, slots, answers, count)
     return count
 
 
 @step
-def _enter(board: Board, customized: bool, first: int, stop: int, field: Field) -> int:
+def _enter(batch: ScoredBatch, customized: bool, first: int, stop: int, field: Field) -> int:
     """Fill in the worth of the rows that could win or set a price, and return how many they are."""
     slots, bars = len(field.winner), field.winning
     crowded, bar = stop - first > 3 * slots, 0.0
@@ -79,15 +79,15 @@ def _enter(board: Board, customized: bool, first: int, stop: int, field: Field) 
         # Under plain ranking one bar serves: those who may take the last slot may take any.
         if crowded and (customized or slot == 0):
             last = slot if customized else slots - 1
-            bar = _last_to_matter(board, customized, first, stop, last, field)
+            bar = _last_to_matter(batch, customized, first, stop, last, field)
         bars[slot] = bar
     running = 0
     for row in range(first, stop):
-        if not customized and board.score[row, 0] < bars[0]:
+        if not customized and batch.score[row, 0] < bars[0]:
             continue
         matters = False
         for slot in range(slots):
-            worth = field.worth[slot, running] = _worth(board, customized, row, slot)
+            worth = field.worth[slot, running] = _worth(batch, customized, row, slot)
             matters |= worth >= bars[slot]
         field.rows[running], field.barred[running] = row, 0.0
         running += matters
@@ -95,24 +95,24 @@ def _enter(board: Board, customized: bool, first: int, stop: int, field: Field) 
 
 
 @step
-def _worth(board: Board, customized: bool, row: int, slot: int) -> float:
-    clicks, score = board.clicks, board.score[row, 0]
+def _worth(batch: ScoredBatch, customized: bool, row: int, slot: int) -> float:
+    clicks, score = batch.clicks, batch.score[row, 0]
     factor = (
         clicks.rates[clicks.rate_row[row], slot] * quality_of(clicks, row) if customized else 1.0
     )
-    return factor * score if (slot < board.reach[row]) & (score >= 0) else -np.inf
+    return factor * score if (slot < batch.eligible_slots[row]) & (score >= 0) else -np.inf
 
 
 @step
 def _last_to_matter(
-    board: Board, customized: bool, first: int, stop: int, slot: int, field: Field
+    batch: ScoredBatch, customized: bool, first: int, stop: int, slot: int, field: Field
 ) -> float:
     """Return a worth below which a bidder cannot get ``slot``, even if one other stays out."""
     leaders, last = field.leaders, slot + 1
     for place in range(last + 1):
         leaders[place] = 0.0
     for row in range(first, stop):
-        worth, place = _worth(board, customized, row, slot), last
+        worth, place = _worth(batch, customized, row, slot), last
         if worth > leaders[last]:
             while place > 0 and leaders[place - 1] < worth:
                 leaders[place] = leaders[place - 1]
@@ -137,7 +137,7 @@ def _award(field: Field, running: int, slot: int) -> tuple[int, float]:
 
 
 @step
-def _write_hurdles(
+def _write_externalities(
     field: Field, running: int, row: int, held: int, answers: Answers, count: int
 ) -> int:
     """Award the slots from ``held`` on once more, without the row; those before it stand."""
@@ -150,10 +150,10 @@ def _write_hurdles(
             if field.winner[slot] != _NOBODY:
                 field.barred[field.winner[slot]] = -np.inf
     for slot in range(slots):
-        hurdle = field.winning[slot + (slot >= held)]
+        externality = field.winning[slot + (slot >= held)]
         if replay and slot >= held:
-            hurdle = _award(field, running, slot)[1]
-        answers.hurdles[count, slot] = hurdle
-    answers.hurdles[count, slots] = 0.0
+            externality = _award(field, running, slot)[1]
+        answers.externalities[count, slot] = externality
+    answers.externalities[count, slots] = 0.0
     answers.rows[count] = row
     return count + 1

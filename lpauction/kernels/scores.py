@@ -12,20 +12,20 @@ from lpauction.kernels.curves import Curves, bids_at, level_at, view
 NO_CURVE = -1
 
 
-class Profiles(NamedTuple):
+class ParameterGroups(NamedTuple):
     """Scoring parameters, with one entry for each set of bidders who share them."""
 
     weight: Floats
     ctr_power: Floats
     offset: Floats
     reserve: Floats
-    curve: Ints  # (profiles, slots) φ for each max_slot; NO_CURVE where φ is the bid itself
+    curve: Ints  # (groups, slots) φ for each max_slot; NO_CURVE where φ is the bid itself
     curves: Curves
 
 
 @step
-def _weight(profiles: Profiles, profile: int, clicks: Clicks, row: int) -> float:
-    weight, power = profiles.weight[profile], profiles.ctr_power[profile]
+def _weight(groups: ParameterGroups, group: int, clicks: Clicks, row: int) -> float:
+    weight, power = groups.weight[group], groups.ctr_power[group]
     if power == 0:
         return weight
     first = clicks.rates[clicks.rate_row[row], 0] * quality_of(clicks, row)
@@ -42,26 +42,31 @@ def _excess(level: float, offset: float, bid: float) -> float:
 
 @kernel
 def score_bids(
-    profiles: Profiles, profile_of: Ints, clicks: Clicks, reach: Ints, bids: Floats, scores: Floats
+    groups: ParameterGroups,
+    group_of: Ints,
+    clicks: Clicks,
+    eligible_slots: Ints,
+    bids: Floats,
+    scores: Floats,
 ) -> None:
     """Write the score of each row's one bid, and −inf for a bid that may not win."""
     for row in range(len(bids)):
-        profile, bid = profile_of[row], bids[row]
-        excess, curve = bid - profiles.offset[profile], profiles.curve[profile, reach[row] - 1]
+        group, bid = group_of[row], bids[row]
+        excess, curve = bid - groups.offset[group], groups.curve[group, eligible_slots[row] - 1]
         if curve != NO_CURVE:
-            level = level_at(profiles.curves, view(profiles.curves, curve), bid)
-            excess = _excess(level, profiles.offset[profile], bid)
-        may_win = (bid >= profiles.reserve[profile]) & (excess > -np.inf)
-        scores[row] = _weight(profiles, profile, clicks, row) * excess if may_win else -np.inf
+            level = level_at(groups.curves, view(groups.curves, curve), bid)
+            excess = _excess(level, groups.offset[group], bid)
+        may_win = (bid >= groups.reserve[group]) & (excess > -np.inf)
+        scores[row] = _weight(groups, group, clicks, row) * excess if may_win else -np.inf
 
 
 @kernel
 def least_bids(
-    profiles: Profiles,
-    profile_of: Ints,
+    groups: ParameterGroups,
+    group_of: Ints,
     clicks: Clicks,
     rows: Ints,
-    reach: Ints,
+    eligible_slots: Ints,
     thresholds: Floats,
     flat_ends: Floats,
 ) -> int:
@@ -72,10 +77,10 @@ def least_bids(
     """
     flats = 0
     for index in range(len(rows)):
-        profile = profile_of[rows[index]]
-        weight = _weight(profiles, profile, clicks, rows[index])
-        offset, reserve = profiles.offset[profile], profiles.reserve[profile]
-        curve = profiles.curve[profile, reach[index] - 1]
+        group = group_of[rows[index]]
+        weight = _weight(groups, group, clicks, rows[index])
+        offset, reserve = groups.offset[group], groups.reserve[group]
+        curve = groups.curve[group, eligible_slots[index] - 1]
         for slot in range(thresholds.shape[1]):
             score = thresholds[index, slot]
             if score == np.inf:
@@ -85,7 +90,7 @@ def least_bids(
             low = high = excess + offset
             if curve != NO_CURVE:
                 size = abs(excess) + abs(offset) if excess > -np.inf else 0.0
-                low, high = bids_at(profiles.curves, view(profiles.curves, curve), low, size)
+                low, high = bids_at(groups.curves, view(groups.curves, curve), low, size)
             low = thresholds[index, slot] = max(low, reserve)
             high = np.inf if weight == 0 else high
             if high > low:
@@ -95,36 +100,36 @@ def least_bids(
 
 
 @kernel
-def row_weights(profiles: Profiles, profile_of: Ints, clicks: Clicks, weights: Floats) -> None:
+def row_weights(groups: ParameterGroups, group_of: Ints, clicks: Clicks, weights: Floats) -> None:
     """Write each row's weight, with its click rate's part in it."""
     for row in range(len(weights)):
-        weights[row] = _weight(profiles, profile_of[row], clicks, row)
+        weights[row] = _weight(groups, group_of[row], clicks, row)
 
 
 @kernel
-def score_alike(profiles: Profiles, bids: Floats, scores: Floats) -> None:
+def score_alike(groups: ParameterGroups, bids: Floats, scores: Floats) -> None:
     """``score_bids`` where all bids share one weight, offset, reserve and curve, looked up once."""
-    weight, offset, reserve = profiles.weight[0], profiles.offset[0], profiles.reserve[0]
-    if profiles.curve[0, 0] == NO_CURVE:
+    weight, offset, reserve = groups.weight[0], groups.offset[0], groups.reserve[0]
+    if groups.curve[0, 0] == NO_CURVE:
         for row in range(len(bids)):
             scores[row] = weight * (bids[row] - offset) if bids[row] >= reserve else -np.inf
         return
-    curve = view(profiles.curves, 0)
+    curve = view(groups.curves, 0)
     for row in range(len(bids)):
-        excess = _excess(level_at(profiles.curves, curve, bids[row]), offset, bids[row])
+        excess = _excess(level_at(groups.curves, curve, bids[row]), offset, bids[row])
         scores[row] = weight * excess if bids[row] >= reserve else -np.inf
 
 
 @kernel
-def least_bids_alike(profiles: Profiles, thresholds: Floats) -> None:
+def least_bids_alike(groups: ParameterGroups, thresholds: Floats) -> None:
     """``least_bids`` in the same case, for a curve with no flat stretch, on a flat array."""
-    weight, offset, reserve = profiles.weight[0], profiles.offset[0], profiles.reserve[0]
-    if profiles.curve[0, 0] == NO_CURVE:
+    weight, offset, reserve = groups.weight[0], groups.offset[0], groups.reserve[0]
+    if groups.curve[0, 0] == NO_CURVE:
         for index in range(len(thresholds)):
             thresholds[index] = max(thresholds[index] / weight + offset, reserve)
         return
-    curve = view(profiles.curves, 0)
+    curve = view(groups.curves, 0)
     for index in range(len(thresholds)):
         if thresholds[index] < np.inf:
             level = thresholds[index] / weight + offset
-            thresholds[index] = max(bids_at(profiles.curves, curve, level, 0.0)[0], reserve)
+            thresholds[index] = max(bids_at(groups.curves, curve, level, 0.0)[0], reserve)

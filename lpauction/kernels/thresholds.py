@@ -1,9 +1,9 @@
-"""From hurdles to thresholds: the least score at which a bidder wins each slot."""
+"""From externalities to thresholds: the least score at which a bidder wins each slot."""
 
 import numpy as np
 
 from lpauction.core.arrays import Floats, Ints
-from lpauction.kernels.batch import Board, quality_of
+from lpauction.kernels.batch import ScoredBatch, quality_of
 from lpauction.kernels.compiling import kernel, step
 
 # The rows of the scratch array that holds an upper envelope, one column a line.
@@ -12,42 +12,44 @@ _SLOPE, _COST, _START = range(3)
 
 @kernel
 def matching_thresholds(
-    board: Board,
+    batch: ScoredBatch,
     rows: Ints,
-    hurdles: Floats,
-    reach: Ints,
+    externalities: Floats,
+    eligible_slots: Ints,
     held: Ints,
     envelope: Floats,
     thresholds: Floats,
 ) -> None:
     """Write what the paper's OPTMATCH returns, for each of ``rows``.
 
-    At score λ the matching puts the row in the slot j with the greatest λ c_j + r_j − hurdle_j.
+    At score λ the matching puts the row in the slot j with the greatest λ c_j + r_j − externality_j.
     The thresholds are the breakpoints of the upper envelope of those lines. A slot that is never
     won takes the threshold of the next one with more clicks. Unless ``held`` is empty, slots with
     more clicks than the one held are skipped.
     """
-    clicks, slots = board.clicks, thresholds.shape[1]
+    clicks, slots = batch.clicks, thresholds.shape[1]
     for index in range(len(rows)):
         row = rows[index]
         rate_row, quality = clicks.rate_row[row], quality_of(clicks, row)
         most = clicks.rates[rate_row, held[row]] if len(held) else np.inf
         envelope[_SLOPE, 0], envelope[_COST, 0], envelope[_START, 0] = 0.0, 0.0, -np.inf
-        top, floor, rungs = 0, 0.0, 0
+        top, floor, steps = 0, 0.0, 0
         for slot in range(slots):
             thresholds[index, slot] = np.inf
-            rungs += clicks.rates[rate_row, slot] <= most
-            floor = -np.inf if len(board.boost) and board.boost[row, slot] != 0 else floor
-        for rung in range(rungs):
-            slot = clicks.ladder[rate_row, rung]
-            if slot < reach[index]:
-                cost = hurdles[index, slot] - (board.boost[row, slot] if len(board.boost) else 0.0)
+            steps += clicks.rates[rate_row, slot] <= most
+            floor = -np.inf if len(batch.boost) and batch.boost[row, slot] != 0 else floor
+        for place in range(steps):
+            slot = clicks.slots_by_ctr[rate_row, place]
+            if slot < eligible_slots[index]:
+                cost = externalities[index, slot] - (
+                    batch.boost[row, slot] if len(batch.boost) else 0.0
+                )
                 top = _add_line(envelope, top, clicks.rates[rate_row, slot] * quality, cost)
         line = 0
-        for rung in range(rungs):
-            slot = clicks.ladder[rate_row, rung]
-            if slot < reach[index]:
-                # The envelope's slopes are among these, so each rung passes at most one.
+        for place in range(steps):
+            slot = clicks.slots_by_ctr[rate_row, place]
+            if slot < eligible_slots[index]:
+                # The envelope's slopes are among these, so each slot passes at most one.
                 line += envelope[_SLOPE, line] < clicks.rates[rate_row, slot] * quality
                 thresholds[index, slot] = max(envelope[_START, line], floor)
 
@@ -72,22 +74,22 @@ def _add_line(envelope: Floats, top: int, slope: float, cost: float) -> int:
 
 @kernel
 def ranking_thresholds(
-    board: Board,
+    batch: ScoredBatch,
     customized: bool,
     rows: Ints,
-    hurdles: Floats,
-    reach: Ints,
+    externalities: Floats,
+    eligible_slots: Ints,
     held: Ints,
     thresholds: Floats,
 ) -> None:
-    """Write, for each of ``rows``, the least score that clears this hurdle or an earlier one."""
-    clicks = board.clicks
+    """Write, for each of ``rows``, the least score that wins this slot or an earlier one."""
+    clicks = batch.clicks
     for index in range(len(rows)):
         rate_row, quality = clicks.rate_row[rows[index]], quality_of(clicks, rows[index])
         least, first = np.inf, held[rows[index]] if len(held) else 0
         for slot in range(thresholds.shape[1]):
-            hurdle = hurdles[index, slot]
-            if customized and hurdle > 0:
-                hurdle /= clicks.rates[rate_row, slot] * quality
-            least = min(least, hurdle)
-            thresholds[index, slot] = least if first <= slot < reach[index] else np.inf
+            externality = externalities[index, slot]
+            if customized and externality > 0:
+                externality /= clicks.rates[rate_row, slot] * quality
+            least = min(least, externality)
+            thresholds[index, slot] = least if first <= slot < eligible_slots[index] else np.inf

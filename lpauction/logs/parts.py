@@ -86,7 +86,7 @@ class Parts(ABC):
 
 
 @dataclass(eq=False)
-class Held(Parts):
+class InMemoryParts(Parts):
     """A log that is small enough to be one part, in memory."""
 
     rows: pa.Table

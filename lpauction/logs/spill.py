@@ -40,18 +40,18 @@ def scratch(parent: Path | None = None) -> Iterator[Path]:
 class Spill:
     """Rows on disk, in ``parts`` parts.
 
-    Each of the ``files`` is one part or, if the rows were ``dealt``, has a batch of every part.
-    Dealing so needs one open file, however many parts there are.
+    Each of the ``files`` is one part or, if the rows were ``partitioned``, has a batch of every part.
+    Partitioning so needs one open file, however many parts there are.
     """
 
     folder: Path
     files: int
     parts: int
-    dealt: bool = False
+    partitioned: bool = False
 
     def part(self, index: int) -> pa.Table:
         """Read one part. Its rows stand in the order in which they were written."""
-        if not self.dealt:
+        if not self.partitioned:
             return self._batch(index, 0)
         return joined([self._batch(file, index) for file in range(self.files)])
 
@@ -73,8 +73,8 @@ def save(folder: Path, file: int, batches: Iterable[pa.Table], schema: pa.Schema
             writer.write_batch(pa.record_batch(arrays, schema=schema))
 
 
-def deal(folder: Path, file: int, rows: pa.Table, part: Ints, parts: int) -> None:
-    """Write one file of a dealt spill, given the ``part`` to which each row goes."""
+def hash_partition(folder: Path, file: int, rows: pa.Table, part: Ints, parts: int) -> None:
+    """Write one file of a partitioned spill, given the ``part`` to which each row goes."""
     order = np.argsort(part.astype(np.min_scalar_type(parts)), kind="stable")
     bounds = np.searchsorted(part[order], np.arange(parts + 1))
     rows = rows.take(order)
@@ -82,16 +82,16 @@ def deal(folder: Path, file: int, rows: pa.Table, part: Ints, parts: int) -> Non
 
 
 def by_auction(folder: Path, pieces: Iterable[pa.Table], parts: int) -> Spill:
-    """Deal rows by the hash of their auction, so that each auction is whole in one part."""
+    """Partition rows by the hash of their auction, so that each auction is whole in one part."""
     files = 0
     for rows in pieces:
-        deal(folder, files, rows, (rows[HASH].to_numpy() % parts).astype(np.int64), parts)
+        hash_partition(folder, files, rows, (rows[HASH].to_numpy() % parts).astype(np.int64), parts)
         files += 1
-    return Spill(folder, files, parts, dealt=True)
+    return Spill(folder, files, parts, partitioned=True)
 
 
 def regrouped(folder: Path, spill: Spill) -> Spill:
-    """Deal the rows of ``spill`` by auction."""
+    """Partition the rows of ``spill`` by auction."""
     with track("Grouping", spill.parts) as advance:
 
         def pieces() -> Iterator[pa.Table]:
@@ -103,7 +103,7 @@ def regrouped(folder: Path, spill: Spill) -> Spill:
 
 
 @dataclass(frozen=True)
-class Census:
+class AuctionIndex:
     """Which auctions a log has: a sorted file of their hashes for each run of its rows.
 
     Attributes:
@@ -129,7 +129,7 @@ class Census:
             yield distinct(np.concatenate(found))
 
 
-def in_order(folder: Path, runs: Iterable[pa.Table]) -> tuple[Spill, Census]:
+def in_order(folder: Path, runs: Iterable[pa.Table]) -> tuple[Spill, AuctionIndex]:
     """Write each run of rows as a part, and note its auctions."""
     starts, entries = [0], 0
     for index, rows in enumerate(runs):
@@ -139,7 +139,9 @@ def in_order(folder: Path, runs: Iterable[pa.Table]) -> tuple[Spill, Census]:
             np.save(folder / f"{index}.npy", hashes)
         starts.append(starts[-1] + len(rows))
         entries += len(hashes)
-    return Spill(folder, len(starts) - 1, len(starts) - 1), Census(folder, tuple(starts), entries)
+    return Spill(folder, len(starts) - 1, len(starts) - 1), AuctionIndex(
+        folder, tuple(starts), entries
+    )
 
 
 def distinct(hashes: Hashes) -> Hashes:

@@ -17,7 +17,7 @@ from lpauction.core.errors import InputError, InputWarning
 from lpauction.core.progress import track
 from lpauction.engines.user_code import CodeError
 from lpauction.files import outcomes
-from lpauction.files.outcomes import Claim
+from lpauction.files.outcomes import ReportedOutcome
 from lpauction.files.output.tables import Write
 from lpauction.files.source import Reading, Source
 from lpauction.files.tables.columns import Columns
@@ -25,7 +25,7 @@ from lpauction.logs import spill
 from lpauction.logs.dask import Cluster
 from lpauction.logs.parts import Parts
 from lpauction.logs.rows import NUMBER, Origin, runs, tagged
-from lpauction.logs.spill import Census, Spill, scratch
+from lpauction.logs.spill import AuctionIndex, Spill, scratch
 from lpauction.logs.tasks import Answer, Task, from_file
 from lpauction.market.auctions import Auctions
 from lpauction.market.sampling import Hashes
@@ -38,14 +38,14 @@ class Spilled(Parts):
     """A log in temporary files, whose parts are worked on in turn or by a ``cluster``."""
 
     stored: Spill
-    census: Census
+    index: AuctionIndex
     cluster: Cluster | None
     claims: tuple[Origin, Spill] | None = None
     _said: set[str] = field(default_factory=set)
 
     def group(self, stack: ExitStack) -> None:
-        """Deal the rows by auction, unless no auction is in two runs of them."""
-        if self.count < self.census.entries:
+        """Partition the rows by auction, unless no auction is in two runs of them."""
+        if self.count < self.index.entries:
             runs_of_rows = self.stored
             self.stored = spill.regrouped(stack.enter_context(scratch()), runs_of_rows)
             for path in runs_of_rows.folder.glob("*.arrow"):
@@ -53,13 +53,13 @@ class Spilled(Parts):
 
     @property
     def rows_read(self) -> int:
-        return self.census.starts[-1]
+        return self.index.starts[-1]
 
     def pieces(self) -> Iterable[pa.Table]:
         return self.stored
 
     def hashes(self) -> Iterable[Hashes]:
-        return self.census.hashes()
+        return self.index.hashes()
 
     def map(self, work: Callable[[Auctions], _Result], description: str) -> Iterator[_Result]:
         return self.map_claims(lambda auctions, _: work(auctions), description)
@@ -71,40 +71,40 @@ class Spilled(Parts):
             yield self
             return
         with scratch() as ours, scratch() as theirs:
-            stored = self.stored if self.stored.dealt else spill.regrouped(ours, self.stored)
+            stored = self.stored if self.stored.partitioned else spill.regrouped(ours, self.stored)
             reading = Reading.of(outcome, "outcome table", self.reader.options)
             with track("Reading", reading.size) as advance:
                 chunks = reading.chunks(advance)
                 first, columns = next(chunks), partial(Columns, roles=outcomes.ROLES)
                 if self.count > 1:
                     columns(first)["auction"]  # Refuses a table that has none.
-                pieces = runs(tagged(chain([first], chunks), columns), self.census.starts[1])
+                pieces = runs(tagged(chain([first], chunks), columns), self.index.starts[1])
                 claims = spill.by_auction(theirs, pieces, stored.parts)
             origin = Origin(first.name, first.header, reading.place, reading.notation)
             yield replace(self, stored=stored, claims=(origin, claims))
 
     @contextmanager
     def ordering(self, write: Write) -> Iterator[Write]:
-        if not self.stored.dealt:
+        if not self.stored.partitioned:
             yield lambda rows: write(rows.drop_columns(NUMBER))
             return
         with scratch() as folder:
-            result = Spill(folder, 0, self.stored.parts, dealt=True)
+            result = Spill(folder, 0, self.stored.parts, partitioned=True)
 
-            def deal_back(rows: pa.Table) -> None:
+            def partition_by_run(rows: pa.Table) -> None:
                 nonlocal result
-                run = np.searchsorted(self.census.starts, rows[NUMBER].to_numpy(), "right") - 1
-                spill.deal(folder, result.files, rows, run, result.parts)
+                run = np.searchsorted(self.index.starts, rows[NUMBER].to_numpy(), "right") - 1
+                spill.hash_partition(folder, result.files, rows, run, result.parts)
                 result = replace(result, files=result.files + 1)
 
-            yield deal_back
+            yield partition_by_run
             with track("Writing", result.parts) as advance:
                 for rows in result:
                     write(rows.sort_by(NUMBER).drop_columns(NUMBER))
                     advance(1)
 
     def map_claims(
-        self, work: Callable[[Auctions, Claim | None], _Result], description: str
+        self, work: Callable[[Auctions, ReportedOutcome | None], _Result], description: str
     ) -> Iterator[_Result]:
         """Apply ``work`` to each part and to what is claimed of it, giving each warning once."""
         task = Task(self.origin, self.reader, self.stored, self.claims, work)

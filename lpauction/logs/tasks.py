@@ -12,7 +12,7 @@ from lpauction.core.errors import InputError, InputWarning
 from lpauction.files import outcomes
 from lpauction.files.bids import BidReader
 from lpauction.files.outcome_join import USE_THE_LOG
-from lpauction.files.outcomes import Claim, claim_of
+from lpauction.files.outcomes import ReportedOutcome, reported_outcome
 from lpauction.files.tables.columns import Columns
 from lpauction.files.tables.table import quoted
 from lpauction.logs.rows import NUMBER, Origin
@@ -48,7 +48,7 @@ class Task(Generic[_Result]):
     reader: BidReader
     stored: Spill
     claims: tuple[Origin, Spill] | None
-    work: Callable[[Auctions, Claim | None], _Result]
+    work: Callable[[Auctions, ReportedOutcome | None], _Result]
 
     def __call__(self, index: int) -> Answer[_Result] | None:
         with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
@@ -64,7 +64,7 @@ class Task(Generic[_Result]):
                 answer.warnings.append((str(each.message), each.category))
         return answer
 
-    def _read(self, index: int) -> tuple[Auctions, Claim | None] | None:
+    def _read(self, index: int) -> tuple[Auctions, ReportedOutcome | None] | None:
         rows = self.stored.part(index)
         stated = self.claims[0].table(self.claims[1].part(index)) if self.claims else None
         if not len(rows):
@@ -73,7 +73,7 @@ class Task(Generic[_Result]):
                 raise stated.error(0, f"the log has no auction {label}. {USE_THE_LOG}")
             return None
         auctions = self.reader.auctions(self.origin.table(rows), rows[NUMBER].to_numpy())
-        return auctions, None if stated is None else claim_of(stated, auctions)
+        return auctions, None if stated is None else reported_outcome(stated, auctions)
 
 
 def from_file(path: Path, index: int) -> Any:

@@ -147,7 +147,7 @@ class Auctions:
         return frozen(np.repeat(np.arange(len(self)), self.sizes))
 
     @cached_property
-    def reach(self) -> Ints:
+    def eligible_slots(self) -> Ints:
         """(rows,) how many slots, from the first, each row may take."""
         if self.rates.slots.min() == self.slots:
             offered = np.full(self.rows, self.slots, np.int32)

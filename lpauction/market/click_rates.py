@@ -30,7 +30,7 @@ class RateTable:
         return cls(values, np.full(len(values), values.shape[1]))
 
     @cached_property
-    def ladder(self) -> Ints:
+    def slots_by_ctr(self) -> Ints:
         """Each row's slots from the fewest clicks to the most; among equals, the worse first."""
         most_first = np.argsort(-self.values, axis=1, kind="stable")
         return frozen(np.ascontiguousarray(most_first[:, ::-1], np.int32))

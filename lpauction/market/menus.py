@@ -76,7 +76,7 @@ class Menus:
 def slot_values(auctions: Auctions) -> Floats:
     """Return (rows, slots) clicks times bid, and −inf for a slot that the row does not bid for."""
     bids = auctions.bids.reshape(auctions.rows, -1)
-    wanted = (np.arange(auctions.slots) < auctions.reach[:, None]) & ~np.isnan(bids)
+    wanted = (np.arange(auctions.slots) < auctions.eligible_slots[:, None]) & ~np.isnan(bids)
     return np.where(wanted, auctions.clicks() * bids, -np.inf)
 
 

@@ -17,43 +17,53 @@ class Types:
     Attributes:
         ctr: (slots,) its click rates.
         values: (types, 1) per click, or (types, slots) by slot, where 0 is no bid.
-        reach: (types,) how many slots, from the first, the type may take; 0 if it is absent.
+        eligible_slots: (types,) how many slots, from the first, the type may take; 0 if it is absent.
         probability: (types,) which sums to 1.
     """
 
     label: str
     ctr: Floats
     values: Floats
-    reach: Ints
+    eligible_slots: Ints
     probability: Floats
 
     @classmethod
-    def of(cls, label: str, ctr: Floats, values: Floats, reach: Ints, weights: Floats) -> "Types":
+    def of(
+        cls, label: str, ctr: Floats, values: Floats, eligible_slots: Ints, weights: Floats
+    ) -> "Types":
         """Sort types and add up those that are alike, since no bid could tell them apart."""
-        keys, index = np.unique(np.column_stack([reach, values]), axis=0, return_inverse=True)
+        keys, index = np.unique(
+            np.column_stack([eligible_slots, values]), axis=0, return_inverse=True
+        )
         probability = np.bincount(index.ravel(), weights) / weights.sum()
         return cls(label, ctr, keys[:, 1:], keys[:, 0].astype(np.int64), probability)
 
     def __len__(self) -> int:
-        return len(self.reach)
+        return len(self.eligible_slots)
 
     @cached_property
     def worth(self) -> Floats:
-        """(types, slots) clicks times value, and 0 past the type's reach."""
-        return np.where(np.arange(len(self.ctr)) < self.reach[:, None], self.ctr * self.values, 0.0)
+        """(types, slots) clicks times value, and 0 past the type's last slot."""
+        return np.where(
+            np.arange(len(self.ctr)) < self.eligible_slots[:, None], self.ctr * self.values, 0.0
+        )
 
     @cached_property
     def levels(self) -> list[Ints]:
-        """The types of each reach, from the least reach up, each by rising value.
+        """The types of each last slot, from the first up, each by rising value.
 
         An absent type is in none of them.
         """
         order = np.lexsort(self.values.T[::-1])
-        return [order[self.reach[order] == reach] for reach in np.unique(self.reach) if reach]
+        return [
+            order[self.eligible_slots[order] == eligible_slots]
+            for eligible_slots in np.unique(self.eligible_slots)
+            if eligible_slots
+        ]
 
     @property
     def is_grid(self) -> bool:
-        """Whether each type has one value, and every reach has the same values."""
+        """Whether each type has one value, and every last slot has the same values."""
         values = [self.values[level] for level in self.levels]
         return self.values.shape[1] == 1 and all(np.array_equal(values[0], v) for v in values)
 
@@ -63,14 +73,16 @@ class Types:
         On a grid, a far lie is a chain of steps to a neighbour, so only those steps are listed.
         """
         if not self.is_grid:
-            is_open = (self.reach[:, None] >= self.reach) & (self.reach > 0)
+            is_open = (self.eligible_slots[:, None] >= self.eligible_slots) & (
+                self.eligible_slots > 0
+            )
             return np.argwhere(is_open & ~np.eye(len(self), dtype=bool))
         steps = self.steps()
         fewer = [np.column_stack([high, low]) for low, high in combinations(self.levels, 2)]
         return np.concatenate([steps[:, ::-1], steps, *fewer])
 
     def steps(self) -> Ints:
-        """Return (steps, 2) each type and the type of the next value with the same reach."""
+        """Return (steps, 2) each type and the type of the next value with the same last slot."""
         return np.concatenate([np.column_stack([each[:-1], each[1:]]) for each in self.levels])
 
 
@@ -128,8 +140,12 @@ class TypeSpace:
     def describe(self, bidder: int) -> list[str]:
         """Name each of this bidder's types, as in "3, max_slot 1"."""
         types, names = self.bidders[bidder], []
-        for values, reach in zip(types.values.tolist(), types.reach.tolist(), strict=True):
+        for values, eligible_slots in zip(
+            types.values.tolist(), types.eligible_slots.tolist(), strict=True
+        ):
             name = ", ".join(f"{value:.12g}" for value in values)
-            name = (f"[{name}]" if self.by_slot else name) + f", max_slot {reach}" * self.slotted
-            names.append(name if reach else "absent")
+            name = (
+                f"[{name}]" if self.by_slot else name
+            ) + f", max_slot {eligible_slots}" * self.slotted
+            names.append(name if eligible_slots else "absent")
         return names

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lpauction.core.arrays import NO_SLOT, Floats, Seed
-from lpauction.engines.base import Asked, Contest
+from lpauction.engines.base import ScoredAuctions, ThresholdsFor
 from lpauction.engines.chunks import engine_named, in_chunks
 from lpauction.engines.user_code import CodeError, describe_bids, users_code
 from lpauction.market.auctions import Auctions
@@ -64,11 +64,11 @@ class PriceMenus(Mechanism):
             prices = self._offers(chunk)
             withheld = np.isinf(prices)
             payments = np.where(withheld, np.inf, chunk.clicks() * np.where(withheld, 0.0, prices))
-            contest = _favourites(chunk, payments)
-            slot = chosen.clear(contest, Asked.NOBODY).slot
-            assert contest.boost is not None
-            if (left_out := np.flatnonzero(contest.boost.any(axis=1) & (slot == NO_SLOT))).size:
-                wanted = int(np.argmax(contest.boost[left_out[0]])) + 1
+            scored = _favourites(chunk, payments)
+            slot = chosen.allocate(scored, ThresholdsFor.NOBODY).slot
+            assert scored.boost is not None
+            if (left_out := np.flatnonzero(scored.boost.any(axis=1) & (slot == NO_SLOT))).size:
+                wanted = int(np.argmax(scored.boost[left_out[0]])) + 1
                 raise CodeError(
                     f"{chunk.describe(left_out[0])} chooses slot {wanted} from its menu, and so does "
                     f"another bidder. Set the prices of {self.name} so that no two choose one slot."
@@ -103,15 +103,15 @@ class PriceMenus(Mechanism):
         return prices
 
 
-def _favourites(auctions: Auctions, payments: Floats) -> Contest:
+def _favourites(auctions: Auctions, payments: Floats) -> ScoredAuctions:
     """Make a matching whose pairs are bidders' favourites, worth 1 if they beat going without."""
     values = slot_values(auctions)
     surplus = values - payments
     best = surplus.max(axis=1, keepdims=True, initial=0.0)
     slack = _INDIFFERENT * values.max(axis=1, keepdims=True, initial=0.0)
     favourite = surplus >= best - slack
-    keen = (favourite & (best > slack)).astype(float)
-    return Contest(auctions, "matching", np.where(favourite, 0.0, -np.inf), keen)
+    wanted = (favourite & (best > slack)).astype(float)
+    return ScoredAuctions(auctions, "matching", np.where(favourite, 0.0, -np.inf), wanted)
 
 
 def _thresholds(auctions: Auctions, payments: Floats) -> Floats:

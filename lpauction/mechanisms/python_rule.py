@@ -87,7 +87,7 @@ class FunctionMechanism(Mechanism):
         offered = auctions.rates.slots[auctions.rate_row[rows]].max()
         bids = (auctions.bids[rows, :offered] if auctions.by_slot else auctions.bids[rows]).copy()
         count = len(bids)
-        options = {"max_slot": auctions.reach[rows].astype(np.int64)} if limited else {}
+        options = {"max_slot": auctions.eligible_slots[rows].astype(np.int64)} if limited else {}
         with users_code(self.name, lambda: f", in {describe_bids(auctions, auction)}"):
             answer = self.function(bids, auctions.clicks(rows)[:, :offered], **options)
         if not isinstance(answer, tuple | list) or len(answer) not in (2, 3):

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from lpauction.core.arrays import Floats
 from lpauction.core.errors import InputError
-from lpauction.engines.base import Asked
+from lpauction.engines.base import ThresholdsFor
 from lpauction.engines.chunks import engine_named
 from lpauction.market.auctions import Auctions
 from lpauction.market.dense import amounts
@@ -27,12 +27,12 @@ def optmatch(bidder: int, bids: ArrayLike, ctr: ArrayLike, *, engine: str = "fas
         bids: (n,) per click.
         ctr: (n, m) click rates, or (m,) if all bidders share them.
     """
-    pricing = _cleared({}, bids, ctr, engine)
+    pricing = _allocated({}, bids, ctr, engine)
     if not (isinstance(bidder, Integral) and 0 <= bidder < pricing.auctions.rows):
         raise InputError(
             f"bidder is {bidder!r}. Give an index from 0 to {pricing.auctions.rows - 1}."
         )
-    return pricing.thresholds[np.argsort(pricing.clearing.rows)[bidder]]
+    return pricing.thresholds[np.argsort(pricing.allocation.rows)[bidder]]
 
 
 def compute_prices(
@@ -49,13 +49,15 @@ def compute_prices(
     COMPUTECRBPRICES. ``psi`` scores an array of bids, and must never fall. A slot without clicks
     has the price 0. The other arguments are those of ``optmatch``.
     """
-    pricing = _cleared({"allocation": allocation, "psi": psi}, bids, ctr, engine)
-    return pricing.prices("truthful")[np.argsort(pricing.clearing.rows)]
+    pricing = _allocated({"allocation": allocation, "psi": psi}, bids, ctr, engine)
+    return pricing.prices("truthful")[np.argsort(pricing.allocation.rows)]
 
 
-def _cleared(keys: dict[str, object], bids: ArrayLike, ctr: ArrayLike, engine: str) -> Pricing:
+def _allocated(keys: dict[str, object], bids: ArrayLike, ctr: ArrayLike, engine: str) -> Pricing:
     values = amounts("bids", bids)
     if values.ndim != 1:
         raise InputError(f"bids has shape {values.shape}. Give one bid for each bidder.")
     auctions, rule = Auctions.from_arrays(values[None], ctr), parse(keys, "the mechanism")
-    return Pricing.clear(rule.bind(auctions), engine_named(engine), auctions, Asked.EVERYONE)
+    return Pricing.allocate(
+        rule.bind(auctions), engine_named(engine), auctions, ThresholdsFor.EVERYONE
+    )

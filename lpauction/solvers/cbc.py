@@ -11,7 +11,7 @@ import numpy as np
 import pulp
 
 from lpauction.core.errors import SolverError
-from lpauction.solvers.standard_form import Limits, Program, Solution, Status
+from lpauction.solvers.standard_form import Solution, SolveOptions, StandardForm, Status
 
 _OPTIONS = [
     "-primalTolerance",
@@ -27,13 +27,13 @@ _STOPPED = "Stopped on time"  # as CBC's log has it
 _GRACE = 2.0  # seconds past its limit, for CBC to write what it has
 
 
-def solve(program: Program, limits: Limits) -> Solution:
+def solve(program: StandardForm, options: SolveOptions) -> Solution:
     """Solve a scaled program."""
     problem, variables, rows = _problem(program)
-    if limits.start is not None:
-        for variable, value in zip(variables, limits.start.tolist(), strict=True):
+    if options.start is not None:
+        for variable, value in zip(variables, options.start.tolist(), strict=True):
             variable.varValue = None if np.isnan(value) else value
-    log = _run(problem, limits)
+    log = _run(problem, options)
     status = _status(problem, log)
     solved = (pulp.LpSolutionOptimal, pulp.LpSolutionIntegerFeasible)
     is_mip = program.integer.any()
@@ -49,7 +49,7 @@ def solve(program: Program, limits: Limits) -> Solution:
 
 
 def _problem(
-    program: Program,
+    program: StandardForm,
 ) -> tuple[pulp.LpProblem, list[pulp.LpVariable], list[tuple[int, pulp.LpConstraint]]]:
     problem = pulp.LpProblem("program", pulp.LpMinimize)
     bounds = [
@@ -80,24 +80,24 @@ def _problem(
     return problem, variables, rows
 
 
-def _run(problem: pulp.LpProblem, limits: Limits) -> str:
+def _run(problem: pulp.LpProblem, options: SolveOptions) -> str:
     """Run CBC, and return its log, which is the only place where it states a bound.
 
     PuLP writes the problem and reads the solution. The process is started here, because CBC does
     not look at the clock during its first LPs and PuLP has no way to end it.
     """
     files, began = pulp.COIN_CMD(path=pulp.PULP_CBC_CMD.pulp_cbc_path), time.perf_counter()
-    words = [files.path, "model.mps", *_OPTIONS, "-ratio", str(limits.gap)]
-    seconds = math.inf if limits.seconds is None else limits.seconds
+    words = [files.path, "model.mps", *_OPTIONS, "-ratio", str(options.gap)]
+    seconds = math.inf if options.seconds is None else options.seconds
     with TemporaryDirectory(prefix="lpauction-") as folder:
         names = problem.writeMPS(str(Path(folder, "model.mps")), rename=1)[:3]
-        if limits.start is not None:
+        if options.start is not None:
             files.writesol(str(Path(folder, "start.txt")), problem, *names)
             words += ["-mips", "start.txt"]
-        words += [] if limits.seconds is None else ["-timeMode", "elapsed", "-sec", str(seconds)]
+        words += [] if options.seconds is None else ["-timeMode", "elapsed", "-sec", str(seconds)]
         words += ["-solve", "-printingOptions", "all", "-solution", "solution.txt"]
         try:
-            patience = limits.seconds and seconds * 1.1 + _GRACE
+            patience = options.seconds and seconds * 1.1 + _GRACE
             log = subprocess.check_output(
                 words, cwd=folder, stdin=subprocess.DEVNULL, text=True, timeout=patience
             )

@@ -10,14 +10,14 @@ from scipy.sparse import csr_array
 
 from lpauction.core.arrays import Ints
 from lpauction.core.errors import InputError
-from lpauction.solvers.standard_form import Program
+from lpauction.solvers.standard_form import StandardForm
 
 
 @dataclass(frozen=True, eq=False)
 class Translation:
     """A model's program, and the way back: its objective is sign × cost + constant."""
 
-    program: Program
+    program: StandardForm
     variables: list[Any]
     constraints: list[Any]
     sign: float
@@ -72,7 +72,7 @@ def translate(model: pyo.ConcreteModel) -> Translation:
     lower, upper = np.array([_range(variable) for variable in variables]).reshape(-1, 2).T
     row_lower, row_upper = np.array(row_bounds, float).reshape(-1, 2).T
     integer = np.array([entry.is_integer() and not entry.fixed for entry in variables], bool)
-    program = Program(sign * cost, lower, upper, integer, matrix, row_lower, row_upper)
+    program = StandardForm(sign * cost, lower, upper, integer, matrix, row_lower, row_upper)
     return Translation(program, variables, constraints, sign, float(constant))
 
 

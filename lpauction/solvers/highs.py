@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 
 from lpauction.core.errors import SolverError
-from lpauction.solvers.standard_form import Limits, Program, Solution, Status
+from lpauction.solvers.standard_form import Solution, SolveOptions, StandardForm, Status
 
 _Model = highspy.HighsModelStatus
 _STATUSES = {
@@ -26,7 +26,7 @@ _PRESOLVE_COLUMNS = 16_000
 _one_at_a_time = Lock()  # HiGHS keeps one scheduler for the whole process.
 
 
-def load(program: Program, **options: object) -> highspy.Highs:
+def load(program: StandardForm, **options: object) -> highspy.Highs:
     """Return a new solver that holds ``program``; options and clocks persist on an old one."""
     highs = highspy.Highs()
     for name, value in {"output_flag": False, **options}.items():
@@ -45,17 +45,17 @@ def load(program: Program, **options: object) -> highspy.Highs:
     return highs
 
 
-def solve(program: Program, limits: Limits) -> Solution:
+def solve(program: StandardForm, options: SolveOptions) -> Solution:
     """Solve a scaled program."""
-    seconds = np.inf if limits.seconds is None else float(limits.seconds)
+    seconds = np.inf if options.seconds is None else float(options.seconds)
     # A stack of small LPs solves in less time than it takes to presolve.
     presolve = "choose" if program.integer.any() or len(program.cost) > _PRESOLVE_COLUMNS else "off"
     highs = load(
-        program, **_OPTIONS, presolve=presolve, mip_rel_gap=float(limits.gap), time_limit=seconds
+        program, **_OPTIONS, presolve=presolve, mip_rel_gap=float(options.gap), time_limit=seconds
     )
-    if limits.start is not None:
-        known = np.flatnonzero(~np.isnan(limits.start)).astype(np.int32)
-        highs.setSolution(len(known), known, limits.start[known])
+    if options.start is not None:
+        known = np.flatnonzero(~np.isnan(options.start)).astype(np.int32)
+        highs.setSolution(len(known), known, options.start[known])
     with _one_at_a_time:
         # The scheduler refuses another thread count than its first: start one, and leave none.
         highspy.Highs.resetGlobalScheduler(False)
@@ -63,7 +63,7 @@ def solve(program: Program, limits: Limits) -> Solution:
         highspy.Highs.resetGlobalScheduler(False)
     stopped = highs.getModelStatus()
     if stopped == _Model.kUnboundedOrInfeasible and program.cost.any():
-        feasible = solve(replace(program, cost=np.zeros_like(program.cost)), limits)
+        feasible = solve(replace(program, cost=np.zeros_like(program.cost)), options)
         return Solution(feasible.status if feasible.values is None else Status.UNBOUNDED)
     if stopped not in _STATUSES:
         raise SolverError(

@@ -10,51 +10,55 @@ import numpy as np
 from lpauction.core.errors import check_choice
 from lpauction.solvers.refinement import solve_refined
 from lpauction.solvers.scaling import scale
-from lpauction.solvers.standard_form import Limits, Program, Solution, Status, stack
+from lpauction.solvers.standard_form import Solution, SolveOptions, StandardForm, Status, stack
 
 SOLVERS = ("highs", "cbc")
 
-_Backend = Callable[[Program, Limits], Solution]
+_Backend = Callable[[StandardForm, SolveOptions], Solution]
 
 _STACK_COLUMNS = 8_000  # Past this a stack saves no more start-up, and pivots get dearer.
 _CLOSED_GAP = 1e-9
 
 
-def solve_program(program: Program, solver: str, limits: Limits | None = None) -> Solution:
+def solve_program(
+    program: StandardForm, solver: str, options: SolveOptions | None = None
+) -> Solution:
     """Solve one LP or MIP with "highs" or "cbc"."""
-    return _solve_stack([program], solver, limits or Limits())[0]
+    return _solve_stack([program], solver, options or SolveOptions())[0]
 
 
-def solve_programs(programs: Iterable[Program], solver: str) -> Iterator[Solution]:
+def solve_programs(programs: Iterable[StandardForm], solver: str) -> Iterator[Solution]:
     """Solve many small LPs, several to a call of the solver."""
-    batch: list[Program] = []
+    batch: list[StandardForm] = []
     columns = 0
     for program in programs:
         batch.append(program)
         columns += len(program.cost)
         if columns >= _STACK_COLUMNS:
-            yield from _solve_stack(batch, solver, Limits())
+            yield from _solve_stack(batch, solver, SolveOptions())
             batch, columns = [], 0
     if batch:
-        yield from _solve_stack(batch, solver, Limits())
+        yield from _solve_stack(batch, solver, SolveOptions())
 
 
-def _solve_stack(programs: Sequence[Program], solver: str, limits: Limits) -> list[Solution]:
+def _solve_stack(
+    programs: Sequence[StandardForm], solver: str, options: SolveOptions
+) -> list[Solution]:
     backend = _backend(solver)
     widths = np.array([len(program.cost) for program in programs])
     heights = np.array([len(program.row_lower) for program in programs])
     scaled = scale(stack(programs), widths, heights)
     if scaled.program.integer.any():
-        start = None if limits.start is None else limits.start / scaled.value_factors
-        found = _judged(scaled.program, backend(scaled.program, replace(limits, start=start)))
+        start = None if options.start is None else options.start / scaled.value_factors
+        found = _judged(scaled.program, backend(scaled.program, replace(options, start=start)))
     else:
-        found = solve_refined(scaled.program, _sharing(backend, limits.seconds))
+        found = solve_refined(scaled.program, _sharing(backend, options.seconds))
     bound = found.bound * float(scaled.cost_factors[0])
     if found.values is None:
         if len(programs) == 1:
             return [Solution(found.status, bound=bound)]
         halves = programs[: len(programs) // 2], programs[len(programs) // 2 :]
-        return [solution for half in halves for solution in _solve_stack(half, solver, limits)]
+        return [solution for half in halves for solution in _solve_stack(half, solver, options)]
     values = np.split(found.values * scaled.value_factors, np.cumsum(widths)[:-1])
     if found.duals is None:
         return [Solution(found.status, part, bound=bound) for part in values]
@@ -66,15 +70,15 @@ def _backend(solver: str) -> _Backend:
     return import_module(f"lpauction.solvers.{check_choice('The solver', solver, SOLVERS)}").solve
 
 
-def _sharing(backend: _Backend, seconds: float | None) -> Callable[[Program], Solution]:
+def _sharing(backend: _Backend, seconds: float | None) -> Callable[[StandardForm], Solution]:
     """Give all the rounds of a refinement one time limit between them."""
     if seconds is None:
-        return lambda program: backend(program, Limits())
+        return lambda program: backend(program, SolveOptions())
     deadline = time.perf_counter() + seconds
-    return lambda program: backend(program, Limits(max(deadline - time.perf_counter(), 1e-3)))
+    return lambda program: backend(program, SolveOptions(max(deadline - time.perf_counter(), 1e-3)))
 
 
-def _judged(program: Program, found: Solution) -> Solution:
+def _judged(program: StandardForm, found: Solution) -> Solution:
     """Round a MIP's integers, and call it optimal only if its gap is closed."""
     if found.values is None:
         return found

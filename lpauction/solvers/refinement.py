@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse import eye_array, hstack
 
 from lpauction.core.arrays import Floats
-from lpauction.solvers.standard_form import Program, Solution, Status
+from lpauction.solvers.standard_form import Solution, StandardForm, Status
 
 _ACCURACY = 2.0**-41  # as a share of the smallest cost, or bound, that is not zero
 _ZOOM = 2.0**16  # each round's magnification; well within eight digits
@@ -43,7 +43,7 @@ class _Side:
         return leading
 
 
-def solve_refined(program: Program, backend: Callable[[Program], Solution]) -> Solution:
+def solve_refined(program: StandardForm, backend: Callable[[StandardForm], Solution]) -> Solution:
     """Solve a scaled LP, and refine the answer for as long as it improves."""
     first = backend(program)
     if first.status != Status.OPTIMAL or first.values is None or first.duals is None:
@@ -57,7 +57,7 @@ def solve_refined(program: Program, backend: Callable[[Program], Solution]) -> S
     primal = _Side(np.zeros(width + height), _ACCURACY * _smallest(np.append(lower, upper)))
     dual = _Side(np.zeros(height), _ACCURACY * _smallest(cost))
     values, duals = np.append(first.values, np.asarray(program.matrix @ first.values)), first.duals
-    remainder = Program(cost, lower, upper, np.zeros(len(cost), bool), matrix, right, right)
+    remainder = StandardForm(cost, lower, upper, np.zeros(len(cost), bool), matrix, right, right)
     for _ in range(_ROUNDS):
         best = Solution(Status.OPTIMAL, primal.total(values)[:width], dual.total(duals))
         primal_error, dual_error = _errors(remainder, values, duals)
@@ -71,7 +71,9 @@ def solve_refined(program: Program, backend: Callable[[Program], Solution]) -> S
         near = [
             _near(part) for part in (cost * dual.zoom, lower * primal.zoom, upper * primal.zoom)
         ]
-        remainder = Program(near[0], near[1], near[2], remainder.integer, matrix, zoomed, zoomed)
+        remainder = StandardForm(
+            near[0], near[1], near[2], remainder.integer, matrix, zoomed, zoomed
+        )
         correction = backend(remainder)
         # Under magnification, data that are consistent only up to rounding stop being so.
         if correction.values is None or correction.duals is None:
@@ -89,7 +91,7 @@ def _near(numbers: Floats) -> Floats:
     return np.where(np.isfinite(numbers), np.clip(numbers, -_HORIZON, _HORIZON), numbers)
 
 
-def _errors(program: Program, values: Floats, duals: Floats) -> tuple[float, float]:
+def _errors(program: StandardForm, values: Floats, duals: Floats) -> tuple[float, float]:
     """Return how far the values, and the duals, are from meeting the optimality conditions."""
     reduced = program.cost - program.matrix.T @ duals
     above, below = values - program.lower, program.upper - values

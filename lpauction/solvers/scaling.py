@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from lpauction.core.arrays import Floats, Ints
-from lpauction.solvers.standard_form import Program
+from lpauction.solvers.standard_form import StandardForm
 
 _PASSES = 20
 
@@ -22,13 +22,13 @@ _MIP_COST = 2.0**16
 class Scaled:
     """A scaled program, with the factors that take its answers back."""
 
-    program: Program
+    program: StandardForm
     value_factors: Floats
     dual_factors: Floats
     cost_factors: Floats  # one for each block
 
 
-def scale(program: Program, widths: Ints, heights: Ints) -> Scaled:
+def scale(program: StandardForm, widths: Ints, heights: Ints) -> Scaled:
     """Bring the entries, costs and bounds of each block of a stack to about 1.
 
     Integer variables keep their units.
@@ -69,7 +69,7 @@ def _power_of_two(sizes: Floats) -> Floats:
     return np.where(sizes > 0, np.ldexp(0.5, np.frexp(sizes)[1]), 1.0)
 
 
-def _equilibrate(program: Program) -> tuple[Floats, Floats]:
+def _equilibrate(program: StandardForm) -> tuple[Floats, Floats]:
     """Return row and column factors under which the entries' geometric means are near 1."""
     matrix = program.matrix
     height, width = matrix.shape

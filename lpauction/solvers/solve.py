@@ -15,13 +15,13 @@ from lpauction.core.display import card, lines
 from lpauction.core.errors import InputError, SolverError
 from lpauction.solvers.from_pyomo import translate
 from lpauction.solvers.pipeline import solve_program
-from lpauction.solvers.standard_form import Limits, Status, check_gap, check_time_limit
+from lpauction.solvers.standard_form import SolveOptions, Status, check_gap, check_time_limit
 
 if TYPE_CHECKING:
     import pandas as pd
     import pyomo.environ as pyo
 
-Table = Mapping[str, Mapping[Any, float]]
+_ByName = Mapping[str, Mapping[Any, float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +40,8 @@ class SolveReport:
     objective: float | None
     bound: float | None
     seconds: float
-    _values: Table | None = field(repr=False)
-    _duals: Table | None = field(repr=False)
+    _values: _ByName | None = field(repr=False)
+    _duals: _ByName | None = field(repr=False)
 
     def __repr__(self) -> str:
         found = "no solution" if self.objective is None else f"objective {self.objective:.10g}"
@@ -101,7 +101,9 @@ def solve(
     translation = translate(model)
     program, sign = translation.program, translation.sign
     start = np.array([entry.value for entry in translation.variables], float)
-    found = solve_program(program, solver, Limits(time_limit, gap, start if warm_start else None))
+    found = solve_program(
+        program, solver, SolveOptions(time_limit, gap, start if warm_start else None)
+    )
     objective = None
     if found.values is not None:  # A solver's own figure is rounded, so it is computed again.
         objective = sign * math.fsum(program.cost * found.values) + translation.constant
@@ -117,7 +119,7 @@ def solve(
     )
 
 
-def _table(entries: list[Any], numbers: Floats | None, sign: float) -> Table | None:
+def _table(entries: list[Any], numbers: Floats | None, sign: float) -> _ByName | None:
     if numbers is None:
         return None
     table: dict[str, dict[Any, float]] = {}
@@ -130,7 +132,7 @@ def _table(entries: list[Any], numbers: Floats | None, sign: float) -> Table | N
     return table
 
 
-def _series(table: Table, name: str, kind: str) -> pd.Series[float]:
+def _series(table: _ByName, name: str, kind: str) -> pd.Series[float]:
     import pandas as pd
 
     if name not in table:

@@ -13,7 +13,7 @@ from lpauction.core.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
-class Program:
+class StandardForm:
     """Minimise cost · x over lower ≤ x ≤ upper and row_lower ≤ matrix x ≤ row_upper.
 
     It is always a minimisation, because the sign of a maximisation's duals differs between
@@ -56,7 +56,7 @@ class Solution:
 
 
 @dataclass(frozen=True, eq=False)
-class Limits:
+class SolveOptions:
     """When a solve may stop, and where a MIP starts."""
 
     seconds: float | None = None
@@ -76,7 +76,7 @@ def check_gap(gap: object) -> None:
         raise InputError(f"The gap is {gap}. Give a share from 0 up, such as 0.01.")
 
 
-def stack(programs: Sequence[Program]) -> Program:
+def stack(programs: Sequence[StandardForm]) -> StandardForm:
     """Set independent programs side by side in one, which spares a solver's start-up for each."""
     if len(programs) == 1:
         return programs[0]
@@ -89,7 +89,7 @@ def stack(programs: Sequence[Program]) -> Program:
     ends = np.concatenate([matrix.indptr[1:] for matrix in matrices])
     columns = columns + np.repeat(np.cumsum(widths) - widths, entries)
     starts = np.append(0, ends + np.repeat(np.cumsum(entries) - entries, heights))
-    return Program(
+    return StandardForm(
         matrix=csr_array((data, columns, starts), shape=(heights.sum(), widths.sum())),
         **{
             name: np.concatenate([getattr(program, name) for program in programs])

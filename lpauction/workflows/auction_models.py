@@ -18,7 +18,7 @@ from lpauction.formulations.auction.threshold_payments import Step, threshold_pa
 from lpauction.market.auctions import Auctions
 from lpauction.market.menus import Menus
 from lpauction.mechanisms.base import check_auctions, check_model_size
-from lpauction.mechanisms.scored.mechanism import Declaration
+from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 
 _LARGEST_PRIORITY = 1e9  # beyond which a solver no longer tells the last slot's bidders apart
 
@@ -33,10 +33,10 @@ def assignment_model(
     rule, ``not_passed_over[bidder, slot]``. Solve it with ``lpauction.solve``.
     """
     rule, one = _selected(auctions, mechanism, auction)
-    contest = rule.bind(one).contest(one)
-    worth = contest.worth(slice(None))
+    scored = rule.bind(one).score(one)
+    worth = scored.worth(slice(None))
     if rule.allocation == "matching":
-        return model_of(contest, 0, worth)
+        return model_of(scored, 0, worth)
     standing = _standing(worth)
     if not rule.constraints:
         return ranking(worth, standing, list(one.bidder_names()))
@@ -47,7 +47,7 @@ def assignment_model(
             f"{rule.name} ranks under constraints, which for {one.rows} bidders and {one.slots} "
             "slots takes one model for each slot. Choose a smaller auction."
         )
-    return model_of(contest, 0, np.where(standing > 0, standing * priorities, -np.inf))
+    return model_of(scored, 0, np.where(standing > 0, standing * priorities, -np.inf))
 
 
 def price_model(
@@ -62,7 +62,7 @@ def price_model(
     rule, one = _selected(auctions, mechanism, auction)
     scoring, names = rule.bind(one), list(one.bidder_names())
     if rule.priced_by_duals(scoring, one):
-        [best] = certify([scoring.contest(one).worth(slice(None))], "highs")
+        [best] = certify([scoring.score(one).worth(slice(None))], "highs")
         return minimal_prices(best.worth, best.slot, names)
     found = rule.menus(one, "highs")
     winners = np.flatnonzero(found.outcome.slot_index != NO_SLOT).tolist()
@@ -86,10 +86,10 @@ def export(
 
 def _selected(
     auctions: Auctions, mechanism: MechanismSource, label: object
-) -> tuple[Declaration, Auctions]:
+) -> tuple[ScoredMechanism, Auctions]:
     check_auctions(auctions)
     rule = load_mechanism(mechanism)
-    if not isinstance(rule, Declaration):
+    if not isinstance(rule, ScoredMechanism):
         raise InputError(f"{rule.name} has no allocation model. Use a declared mechanism.")
     one = auctions.take([auctions.index(label)])
     check_model_size(one)
@@ -111,8 +111,8 @@ def _steps(found: Menus, row: int, stepwise: bool) -> Iterator[Step]:
         yield int(outcome.slot_index[row]) + 1, outcome.clicks[row], outcome.price[row]
         return
     clicks, climbed = auctions.clicks()[row], 0.0
-    for slot in auctions.rates.ladder[auctions.rate_row[row]].tolist():
-        if slot < auctions.reach[row] and climbed < clicks[slot] <= outcome.clicks[row]:
+    for slot in auctions.rates.slots_by_ctr[auctions.rate_row[row]].tolist():
+        if slot < auctions.eligible_slots[row] and climbed < clicks[slot] <= outcome.clicks[row]:
             name = outcome.slot_index[row] if clicks[slot] == outcome.clicks[row] else slot
             yield int(name) + 1, clicks[slot] - climbed, found.thresholds[row, slot]
             climbed = clicks[slot]

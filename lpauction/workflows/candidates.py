@@ -9,16 +9,16 @@ from dataclasses import dataclass
 from lpauction.bidders.envy_free import AtEquilibrium
 from lpauction.core.errors import InputError
 from lpauction.designs.result import TUNED, Design
-from lpauction.evaluation.comparison import Comparison, Performance
+from lpauction.evaluation.comparison import Comparison, MechanismMetrics
 from lpauction.evaluation.intervals import Gain
 from lpauction.files.mechanisms import load_mechanism
 from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.base import Mechanism
-from lpauction.mechanisms.scored.mechanism import Declaration
+from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Contenders:
+class Candidates:
     """The mechanisms in a result, and the one that its figures favour.
 
     Attributes:
@@ -62,19 +62,19 @@ class Contenders:
         return [name for name in self.rules if name in kept[:most]]
 
 
-def contenders(result: Comparison | Design) -> Contenders:
+def candidates_in(result: Comparison | Design) -> Candidates:
     """Pick the challenger."""
     if isinstance(result, Design):
         rules = {result.baseline: load_mechanism(result.baseline), TUNED: result.mechanism}
-        return Contenders(rules=rules, challenger=TUNED, measure=result.objective, gain=result.gain)
+        return Candidates(rules=rules, challenger=TUNED, measure=result.objective, gain=result.gain)
     first, *others = result.mechanisms
 
-    def merit(each: Performance) -> tuple[bool, bool, bool, float]:
+    def merit(each: MechanismMetrics) -> tuple[bool, bool, bool, float]:
         clear = first.truthful and each.revenue.is_clear
         return each.truthful, not each.no_forecast, clear, each.revenue.mean
 
     best = max(others, key=merit, default=None)
-    return Contenders(
+    return Candidates(
         rules=result.rules,
         challenger=None if best is None else best.name,
         measure="revenue",
@@ -87,7 +87,7 @@ def check_agreement(
 ) -> None:
     """Refuse a log that does not give the comparison's revenue, where that is quick."""
     for name, rule in rules.items():
-        if isinstance(rule, Declaration) and not rule.constraints:
+        if isinstance(rule, ScoredMechanism) and not rule.constraints:
             found, stated = float(rule.run(auctions).revenue.mean()), comparison[name]
             if not math.isclose(
                 found, stated.revenue.mean, abs_tol=1e-9 * abs(stated.welfare.mean)

@@ -19,17 +19,17 @@ from lpauction.designs.design import design
 from lpauction.designs.family import FAMILIES
 from lpauction.designs.result import TUNED, Design, FrontierPoint
 from lpauction.evaluation import breakdowns
-from lpauction.evaluation.compare import Tally
+from lpauction.evaluation.compare import PairedTotals
 from lpauction.evaluation.comparison import Comparison
-from lpauction.evaluation.upper_bound import Ceiling, ceiling
+from lpauction.evaluation.upper_bound import UpperBound, upper_bound
 from lpauction.files.mechanisms import load_mechanism
 from lpauction.market.auctions import Auctions
 from lpauction.market.outcome import Outcome
 from lpauction.mechanisms.base import Mechanism
 from lpauction.mechanisms.posted_prices import PostedPrices
-from lpauction.mechanisms.scored.mechanism import Declaration
+from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 from lpauction.mechanisms.table.mechanism import TableMechanism
-from lpauction.workflows.candidates import Contenders
+from lpauction.workflows.candidates import Candidates
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -95,14 +95,14 @@ class Evidence:
     Attributes:
         sample: the log, or as much of it as was drawn.
         comparison: the result itself, or a design's held-out auctions; None if it has none.
-        checks: for each of ``contenders.in_question``.
+        checks: for each of ``candidates.in_question``.
         frontier: designs of ``family``, measured against the baseline.
         reserve: the curve of the rule that is called ``reserve_rule``.
         bidders: the changes from the baseline to the challenger.
     """
 
     result: Comparison | Design
-    contenders: Contenders
+    candidates: Candidates
     sample: Auctions
     comparison: Comparison | None
     checks: Mapping[str, Checks]
@@ -112,12 +112,12 @@ class Evidence:
     reserve: Attempt[breakdowns.ReserveCurve]
     prices: Attempt[dict[str, breakdowns.SlotPrices]]
     bidders: Attempt[pd.DataFrame]
-    ceiling: Ceiling
+    ceiling: UpperBound
 
     @property
     def broken(self) -> list[str]:
         """The rules that fail at what they promise. An untruthful one promises only its prices."""
-        rules = self.contenders.rules
+        rules = self.candidates.rules
         return [
             name
             for name, checks in self.checks.items()
@@ -125,10 +125,12 @@ class Evidence:
         ]
 
 
-def gather(log: Auctions, result: Comparison | Design, field: Contenders, rng: Seed) -> Evidence:
+def gather(
+    log: Auctions, result: Comparison | Design, candidates: Candidates, rng: Seed
+) -> Evidence:
     """Check and break down ``result`` on ``log``, which may be a sample of the auctions behind it."""
     draw = generator(rng)
-    rules = field.rules
+    rules = candidates.rules
     sample = _affordable(log, MOST_AUCTIONS, draw)
 
     def runnable(names: Iterable[str]) -> Auctions:
@@ -138,20 +140,20 @@ def gather(log: Auctions, result: Comparison | Design, field: Contenders, rng: S
         return {name: rules[name].run(auctions, rng=draw) for name in names}
 
     def changes(auctions: Auctions) -> pd.DataFrame:
-        if field.challenger is None:
+        if candidates.challenger is None:
             raise InputError("There is only one mechanism, so nobody gains or loses.")
         before, after = outcomes(auctions, pair).values()
         return breakdowns.bidder_changes(after, before)
 
-    pair, drawn = field.foremost(2), field.foremost(MOST_DRAWN)
-    family, frontier = _frontier(sample, result, rules[field.baseline], draw)
-    varied, rule = _reserve_rule(field)
+    pair, drawn = candidates.foremost(2), candidates.foremost(MOST_DRAWN)
+    family, frontier = _frontier(sample, result, rules[candidates.baseline], draw)
+    varied, rule = _reserve_rule(candidates)
     return Evidence(
         result=result,
-        contenders=field,
+        candidates=candidates,
         sample=sample,
         comparison=result.held_out if isinstance(result, Design) else result,
-        checks={name: _checks(sample, rules[name], draw) for name in field.in_question},
+        checks={name: _checks(sample, rules[name], draw) for name in candidates.in_question},
         family=family,
         frontier=frontier,
         reserve_rule=varied,
@@ -160,7 +162,7 @@ def gather(log: Auctions, result: Comparison | Design, field: Contenders, rng: S
             runnable(drawn), lambda some: breakdowns.prices_by_slot(outcomes(some, drawn))
         ),
         bidders=_attempt(runnable(pair), changes),
-        ceiling=result.ceiling if isinstance(result, Design) else ceiling(sample, 1.0),
+        ceiling=result.ceiling if isinstance(result, Design) else upper_bound(sample, 1.0),
     )
 
 
@@ -172,9 +174,9 @@ def _attempt(auctions: Auctions, work: Callable[[Auctions], Found]) -> Attempt[F
 
 
 def _budget(rule: Mechanism) -> _Budget:
-    if isinstance(rule, Declaration) and rule.constraints:
+    if isinstance(rule, ScoredMechanism) and rule.constraints:
         return _SOLVER
-    compiled = Declaration | AtEquilibrium | PostedPrices | TableMechanism
+    compiled = ScoredMechanism | AtEquilibrium | PostedPrices | TableMechanism
     return _KERNEL if isinstance(rule, compiled) else _PYTHON
 
 
@@ -201,11 +203,11 @@ def _checks(sample: Auctions, rule: Mechanism, draw: np.random.Generator) -> Che
     )
 
 
-def _reserve_rule(field: Contenders) -> tuple[str, Mechanism]:
+def _reserve_rule(candidates: Candidates) -> tuple[str, Mechanism]:
     """Choose a rule whose curve is a forecast, and that is quick enough to run at every reserve."""
-    for name in (*field.in_question, *field.rules):
-        rule = field.rules[name]
-        if isinstance(rule, Declaration) and rule.truthful and not rule.constraints:
+    for name in (*candidates.in_question, *candidates.rules):
+        rule = candidates.rules[name]
+        if isinstance(rule, ScoredMechanism) and rule.truthful and not rule.constraints:
             return name, rule
     return "vcg", load_mechanism("vcg")
 
@@ -237,7 +239,7 @@ def _frontier(
         )
         named = {f"{TUNED} {each.revenue_share}": each for each in found.frontier}
         rules = {"baseline": baseline} | {name: each.mechanism for name, each in named.items()}
-        gain = Tally.of(tested, rules, rng=draw).gain
+        gain = PairedTotals.of(tested, rules, rng=draw).gain
         return tuple(
             FrontierPoint(
                 each.revenue_share, gain(name, "revenue"), gain(name, "welfare"), each.mechanism

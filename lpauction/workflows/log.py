@@ -26,7 +26,7 @@ from lpauction.files.tables.names import normalised
 from lpauction.files.tables.options import ReadOptions
 from lpauction.logs import spill
 from lpauction.logs.dask import connected
-from lpauction.logs.parts import Held, Parts
+from lpauction.logs.parts import InMemoryParts, Parts
 from lpauction.logs.rows import HASH, NUMBER, Origin, joined, runs, tagged
 from lpauction.logs.spilled import Spilled
 from lpauction.market.auctions import Auctions
@@ -84,7 +84,7 @@ def open_log(
             origin = Origin(first.name, first.header, reading.place, reading.notation)
             pieces = tagged(chain([first], chunks), reader.columns)
             head = _head(pieces, size)
-            parts: Parts = Held(origin, reader, head)
+            parts: Parts = InMemoryParts(origin, reader, head)
             if cluster or len(head) > size:
                 if cluster and len(head) <= size:  # Even a small log is slow on a solver.
                     size = len(head) // (_PARTS_A_WORKER * cluster.workers) + 1
@@ -201,7 +201,7 @@ class Log:
     def sample(self, size: int | None, *, rng: Seed = None) -> Auctions:
         """Read ``size`` auctions, drawn at random, into memory in the log's order. None is all."""
         check_sample(size)
-        if size is None and isinstance(self._parts, Held):
+        if size is None and isinstance(self._parts, InMemoryParts):
             return self._parts.auctions
         return self._parts.sample(size, draw_seed(rng))
 

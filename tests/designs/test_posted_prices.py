@@ -10,7 +10,7 @@ import pytest
 
 import lpauction as lp
 from lpauction.designs import mip as earnings
-from lpauction.designs.family import Request
+from lpauction.designs.family import FitOptions
 from lpauction.designs.mip import earned
 from lpauction.designs.posted_prices import fit as posted_prices
 from lpauction.designs.posted_prices.search import Buyers
@@ -79,7 +79,7 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_the_mip_equals_enumeration_without_help_from_the_search(case, solver):
     auctions, share = CASES[case]
-    buyers, request = Buyers.of(auctions, share), Request(revenue_share=share, solver=solver)
+    buyers, request = Buyers.of(auctions, share), FitOptions(revenue_share=share, solver=solver)
     deadline = time.perf_counter() + 30
     fit = posted_prices.best_prices(auctions, buyers, 2 * buyers.top, request, deadline)
     best = pytest.approx(enumerated(auctions, share), rel=2e-7, abs=0)
@@ -91,14 +91,16 @@ def test_the_mip_equals_enumeration_without_help_from_the_search(case, solver):
 @pytest.mark.parametrize("case", CASES)
 def test_the_search_finds_the_optimum_of_these_small_samples(case):
     auctions, share = CASES[case]
-    fit = posted_prices.fit_search(auctions, Request(revenue_share=share), np.random.default_rng(0))
+    fit = posted_prices.fit_search(
+        auctions, FitOptions(revenue_share=share), np.random.default_rng(0)
+    )
     best = pytest.approx(enumerated(auctions, share), rel=2e-7, abs=0)
     assert earned(fit.mechanism, auctions, share) == best
 
 
 def test_a_tie_that_would_go_to_the_cheaper_slot_is_broken_by_a_slight_discount():
     auctions = lone([[2, 0], [3, 6]] * 400, [1, 1])
-    fit = posted_prices.fit_mip(auctions, Request(), np.random.default_rng(0))
+    fit = posted_prices.fit_mip(auctions, FitOptions(), np.random.default_rng(0))
     assert len(fit.model.buy) == 3  # Equal auctions are merged.
     assert earned(posted(prices=[2, 5]), auctions, 1.0) == 2
     assert fit.mechanism.prices == pytest.approx((2, 5), rel=1e-8)
@@ -108,7 +110,7 @@ def test_a_tie_that_would_go_to_the_cheaper_slot_is_broken_by_a_slight_discount(
 def test_uniform_values_for_two_slots_give_the_known_price_and_revenue():
     # A Fibonacci lattice: on a square grid, the ties along the diagonal reward unequal prices.
     points = np.arange(46_368)[:, None] * [1, 28_657] % 46_368 / 46_368
-    fit = posted_prices.fit_mip(lone(points, [1, 1]), Request(), np.random.default_rng(0))
+    fit = posted_prices.fit_mip(lone(points, [1, 1]), FitOptions(), np.random.default_rng(0))
     assert fit.proof is None
     assert "no proof" in fit.notes[0]
     low, high = sorted(fit.mechanism.prices)
@@ -121,7 +123,7 @@ def test_uniform_values_for_two_slots_give_the_known_price_and_revenue():
 @pytest.mark.parametrize("solver", ["highs", "cbc"])
 def test_a_stopped_solve_is_not_called_optimal(solver):
     auctions = lone(np.random.default_rng(0).random((90, 3)), [1, 0.8, 0.7])
-    request = Request(solver=solver, time_limit=0.05)
+    request = FitOptions(solver=solver, time_limit=0.05)
     fit = posted_prices.fit_mip(auctions, request, np.random.default_rng(0))
     assert fit.proof.status == "time limit"
     assert fit.proof.incumbent == earned(fit.mechanism, auctions, 1.0)
@@ -132,7 +134,7 @@ def test_an_objective_that_is_not_earned_proves_nothing(monkeypatch):
         return replace(solve(*args, **options), objective=99.0)
 
     monkeypatch.setattr(earnings, "solve", planted)
-    fit = posted_prices.fit_mip(CASES["two slots"][0], Request(), np.random.default_rng(0))
+    fit = posted_prices.fit_mip(CASES["two slots"][0], FitOptions(), np.random.default_rng(0))
     assert fit.proof is None
     assert "reports an objective of 99" in fit.notes[0]
 
@@ -189,4 +191,4 @@ def test_several_bidders_in_an_auction_are_refused():
     with pytest.raises(lp.InputError, match="auction 1 has 2 bidders"):
         posted(prices=[1, 1]).run(auctions)
     with pytest.raises(lp.InputError, match="auction 1 has 2 bidders"):
-        posted_prices.fit_mip(auctions, Request(), np.random.default_rng(0))
+        posted_prices.fit_mip(auctions, FitOptions(), np.random.default_rng(0))

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 
 import lpauction as lp
-from lpauction.kernels.matching import subset_dp as subsets
+from lpauction.kernels.matching import subset_dp
 from support.enumeration import Reference
 from support.markets import markets
 
@@ -31,7 +31,7 @@ def test_engine_equals_enumeration(engine, kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_search_for_larger_auctions_equals_enumeration_too(kind, monkeypatch):
-    monkeypatch.setattr(subsets, "most_bidders", lambda slots: 0)
+    monkeypatch.setattr(subset_dp, "most_bidders", lambda slots: 0)
 
     @settings(max_examples=2 * settings().max_examples)
     @given(KINDS[kind].filter(lambda market: market.keys["allocation"] == "matching"))

@@ -85,7 +85,7 @@ def test_leaving_out_bidders_who_cannot_matter_changes_no_menu(name, monkeypatch
     auctions = lp.Auctions.from_arrays(rng.gamma(5, size=(3, 30)), ctr, max_slot)
     pruned = [lp.menus(auctions, name, engine=engine).payments for engine in ("fast", "highs")]
     monkeypatch.setattr(
-        "lpauction.engines.lp.engine._contending", lambda contest, worth: np.arange(len(worth))
+        "lpauction.engines.lp.engine._contending", lambda scored, worth: np.arange(len(worth))
     )
     whole = lp.menus(auctions, name, engine="highs").payments
     np.testing.assert_allclose(pruned, [whole, whole], rtol=1e-12)

@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 
 import lpauction as lp
-from lpauction.evaluation.upper_bound import ceiling
+from lpauction.evaluation.upper_bound import upper_bound
 from lpauction.paper.market import paper_market
 from support.fitting import UNLIKE_MYERSON, awkward_logs, objective, unlike_market
 
 
 @pytest.mark.parametrize(("slotted", "known"), [(False, 1101.1), (True, 983.5)])
 def test_the_papers_markets(slotted, known):
-    found = ceiling(paper_market(40_000, slotted=slotted), 1.0)
+    found = upper_bound(paper_market(40_000, slotted=slotted), 1.0)
     assert found.amount == pytest.approx(known, rel=0.005)
     assert "independent" in found.method
     assert json.loads(json.dumps(found.to_dict()))["standard_error"] == found.standard_error
@@ -21,13 +21,13 @@ def test_the_papers_markets(slotted, known):
 def test_a_blend_for_one_uniform_bidder():
     """Half of each gives the score 1.5 v − 0.5, whose positive part has the mean 1/3."""
     auctions = lp.Auctions.from_arrays(np.random.default_rng(0).random((40_000, 1)), [1])
-    assert ceiling(auctions, 0.5).amount == pytest.approx(1 / 3, abs=0.005)
+    assert upper_bound(auctions, 0.5).amount == pytest.approx(1 / 3, abs=0.005)
 
 
 def test_small_samples_of_unlike_bidders_err_upwards():
     logs = [unlike_market(150, seed) for seed in range(20)]
     optimal = lp.load_mechanism(UNLIKE_MYERSON)
-    ratio = np.mean([ceiling(log, 1.0).amount / objective(optimal, log) for log in logs])
+    ratio = np.mean([upper_bound(log, 1.0).amount / objective(optimal, log) for log in logs])
     assert 1 < ratio < 1.06
 
 
@@ -49,7 +49,7 @@ def _doubtful_logs():
 @pytest.mark.parametrize("reason", _doubtful_logs())
 def test_without_independent_values_it_is_the_greatest_welfare(reason):
     auctions = _doubtful_logs()[reason]
-    found = ceiling(auctions, 1.0)
+    found = upper_bound(auctions, 1.0)
     assert reason in found.method
     assert found.amount == pytest.approx(objective("vcg", auctions, 0.0))
 
@@ -58,7 +58,7 @@ def test_without_independent_values_it_is_the_greatest_welfare(reason):
 def test_timber_bids_move_together(shared_data):
     columns = {"auction": "auctionid", "bid": "actual_bid"}
     auctions = lp.read_auctions(shared_data / "timber/bids.csv", [1, 0.6, 0.3], columns=columns)
-    found = ceiling(auctions, 1.0)
+    found = upper_bound(auctions, 1.0)
     assert "move together" in found.method
     assert found.amount * len(auctions) == pytest.approx(296_457_993_865.9)
 
@@ -66,6 +66,6 @@ def test_timber_bids_move_together(shared_data):
 @pytest.mark.parametrize("name", awkward_logs())
 def test_awkward_logs_stay_between_vcg_and_the_greatest_welfare(name):
     auctions = awkward_logs()[name]
-    found = ceiling(auctions, 1.0)
+    found = upper_bound(auctions, 1.0)
     assert 0.9 * objective("vcg", auctions) <= found.amount <= objective("vcg", auctions, 0.0)
     assert (found.standard_error is None) == (len(auctions) == 1)

@@ -71,7 +71,7 @@ def test_one_slot(read, ctr):
 def test_keywords_have_their_own_slots(read, ctr):
     auctions = read(ctr)
     assert auctions.clicks().tolist() == [[2, 1], [2, 1], [5, 0]]
-    assert auctions.reach.tolist() == [2, 2, 1]
+    assert auctions.eligible_slots.tolist() == [2, 2, 1]
 
 
 def test_column_choices_serve_the_rates_too(read):

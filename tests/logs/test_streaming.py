@@ -128,11 +128,11 @@ def test_compare_adds_up():
 
 def test_design_fits_on_a_sample_and_measures_on_other_auctions(monkeypatch):
     from lpauction.designs.design import _Tuner
-    from lpauction.evaluation.compare import Tally
+    from lpauction.evaluation.compare import PairedTotals
 
-    fitted, measured, fit, of = set(), set(), _Tuner.fit, Tally.of
+    fitted, measured, fit, of = set(), set(), _Tuner.fit, PairedTotals.of
     monkeypatch.setattr(_Tuner, "fit", lambda *x: fitted.update(x[1].labels) or fit(*x))
-    monkeypatch.setattr(Tally, "of", lambda *x: measured.update(x[0].labels) or of(*x))
+    monkeypatch.setattr(PairedTotals, "of", lambda *x: measured.update(x[0].labels) or of(*x))
     frame = tied_log(scattered=True)
     with streamed(frame) as log, lp.open_log(frame, CTR) as held:
         ours, whole = (each.design("rank-reserve", sample=30, rng=1) for each in (log, held))

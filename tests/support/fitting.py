@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 import lpauction as lp
-from lpauction.designs.family import Request
+from lpauction.designs.family import FitOptions
 from lpauction.paper.market import CLICKS
 from support.paper import GAMMA
 
@@ -22,7 +22,7 @@ def unlike_market(count, seed):
 
 
 def fitted(family, auctions, share=1.0):
-    return family.fit(auctions, Request(revenue_share=share), np.random.default_rng(0))
+    return family.fit(auctions, FitOptions(revenue_share=share), np.random.default_rng(0))
 
 
 def objective(mechanism, auctions, share=1.0):

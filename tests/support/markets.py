@@ -49,8 +49,8 @@ class Market:
         slots, payments = (np.ravel(part) for part in zip(*runs, strict=True))
         np.testing.assert_array_equal(outcome.slot_index, slots)
         # A payment of 0 may come out of a difference of amounts as large as the bidder's value.
-        dust = np.where(payments == 0, 1e-13 * outcome.value, 0)
-        assert (abs(outcome.payment - payments) <= 1e-9 * payments + dust).all(), (
+        absolute_tolerance = np.where(payments == 0, 1e-13 * outcome.value, 0)
+        assert (abs(outcome.payment - payments) <= 1e-9 * payments + absolute_tolerance).all(), (
             f"{outcome.payment} is not {payments}"
         )
 

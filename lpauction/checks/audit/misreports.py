@@ -43,7 +43,9 @@ def first_lies(
     lines, points = [], []
     for row in rows.tolist():
         shapes = _shapes(auctions, row, rng)
-        worst = range(auctions.reach[row], 0, -1)[: 1 if auctions.max_slot is None else None]
+        worst = range(auctions.eligible_slots[row], 0, -1)[
+            : 1 if auctions.max_slot is None else None
+        ]
         pairs = [(shape, max_slot) for max_slot in worst for shape in shapes]
         far, grid = _grid(auctions, row, rng)
         # Where not all fit, the first line stays, since it passes through the truth.
@@ -67,7 +69,7 @@ def _shapes(
         return [(zeros, ones, top)]
     scaled = np.nan_to_num(truth) / top if top else ones
     shapes = [(zeros, scaled, top), (zeros, ones, top), (truth - top, ones, top)]
-    for slot, unit in enumerate(np.eye(len(truth))[: auctions.reach[row]]):
+    for slot, unit in enumerate(np.eye(len(truth))[: auctions.eligible_slots[row]]):
         own = float(np.nan_to_num(truth[slot]))
         shapes += [(np.where(unit, 0.0, others), unit, own) for others in (truth, zeros)]
     for _ in range(_RANDOM_LINES):

@@ -11,7 +11,7 @@ from lpauction.engines.user_code import CodeError
 from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.base import Mechanism
 
-READING = np.dtype([("slot", float), ("value", float), ("paid", float), ("claim", float)])
+READING = np.dtype([("slot", float), ("value", float), ("paid", float), ("stake", float)])
 """A bidder's mean slot from 1, its true value for it, its net payment, and its reported stake."""
 
 _BATCH_CELLS = 1_000_000  # rows times slots
@@ -51,25 +51,27 @@ class Prober:
     refusal: str | None = None
     highest_bid: float = 0.0
     _worth: Floats = field(init=False)
-    _dust: Floats = field(init=False)
+    _absolute_tolerance: Floats = field(init=False)
 
     def __post_init__(self) -> None:
         auctions = self.auctions
         values = np.nan_to_num(auctions.bids).reshape(auctions.rows, -1)
-        wanted = np.arange(auctions.slots) < auctions.reach[:, None]
+        wanted = np.arange(auctions.slots) < auctions.eligible_slots[:, None]
         self._worth = np.where(wanted, auctions.clicks() * values, 0.0)
         # A payment is often a difference of the auction's totals, and carries their rounding. That
         # is excused only up to a small share of the bidder's stake, or large rivals would hide it.
         stake = self._worth.max(axis=1)
         total = np.add.reduceat(stake, auctions.offsets[:-1])[auctions.auction]
-        self._dust = np.minimum(_ROUNDING * total, np.where(stake, _MOST_EXCUSED * stake, np.inf))
+        self._absolute_tolerance = np.minimum(
+            _ROUNDING * total, np.where(stake, _MOST_EXCUSED * stake, np.inf)
+        )
 
     def margin(self, rows: Ints, *readings: np.ndarray) -> Floats:
         """Return the amount up to which a gain or a loss among ``readings`` may be rounding."""
         sizes = [np.abs(each[name]) for each in readings for name in ("value", "paid")]
         # A huge bid makes choices tie that differ by far more than the liar's true stake.
-        claim = np.max([each["claim"] for each in readings], axis=0)
-        return self.tolerance * np.max(sizes, axis=0) + self._dust[rows] + TIE * claim
+        stake = np.max([each["stake"] for each in readings], axis=0)
+        return self.tolerance * np.max(sizes, axis=0) + self._absolute_tolerance[rows] + TIE * stake
 
     def read(self, reported: Auctions, places: Ints, rows: Ints) -> np.ndarray:
         """Run ``reported``, where the true ``rows`` stand at ``places``."""
@@ -79,7 +81,7 @@ class Prober:
         readings["value"] = np.einsum("ij,ij->i", chances, self._worth[rows])
         readings["paid"] = paid
         bids = np.nan_to_num(reported.bids[places]).reshape(len(rows), -1)
-        readings["claim"] = (bids * reported.clicks(places)).max(axis=1)
+        readings["stake"] = (bids * reported.clicks(places)).max(axis=1)
         return readings
 
     def probe(self, rows: Ints, bids: Floats, max_slot: Ints) -> np.ndarray:

@@ -221,8 +221,8 @@ def _report(truthful: Auctions, reported: Auctions, row: int) -> str:
     changes = []
     if (bid := plain_bid(reported, row)) != plain_bid(truthful, row):
         changes.append(f"bidding {_bid(bid)}")
-    if reported.reach[row] != truthful.reach[row]:
-        changes.append(f"reporting max_slot {reported.reach[row]}")
+    if reported.eligible_slots[row] != truthful.eligible_slots[row]:
+        changes.append(f"reporting max_slot {reported.eligible_slots[row]}")
     return " and ".join(changes)
 
 

@@ -15,7 +15,7 @@ from lpauction.files.mechanisms import MechanismSource, load_mechanism
 from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.base import Mechanism, check_auctions
 from lpauction.mechanisms.python_rule import from_code
-from lpauction.mechanisms.scored.mechanism import Declaration
+from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 from lpauction.mechanisms.table.mechanism import TableMechanism
 
 DEFAULT_SAMPLE = 200
@@ -97,7 +97,7 @@ def _check_options(sample: object, probes: object, tolerance: object) -> None:
 
 def _default_budget(rule: Mechanism, auctions: Auctions) -> int:
     budget = _PYTHON_PROBES
-    if isinstance(rule, Declaration):
+    if isinstance(rule, ScoredMechanism):
         budget = _SOLVER_PROBES if rule.constraints else _KERNEL_PROBES
     cells = auctions.sizes.mean() * auctions.slots
     return max(int(budget * min(1, _USUAL_CELLS / cells)), 4 * _FEWEST_EACH)

@@ -8,59 +8,59 @@ import numpy as np
 from lpauction.checks.findings import Violation, slot_name
 from lpauction.checks.verify.certificates import Certificate
 from lpauction.core.arrays import NO_SLOT, Ints
-from lpauction.engines.base import Contest
+from lpauction.engines.base import ScoredAuctions
 from lpauction.engines.lp.matching import shortfall
 from lpauction.engines.lp.queries import Query, answer
-from lpauction.engines.lp.templates import at_fault, frame_of
+from lpauction.engines.lp.templates import at_fault, template_of
 from lpauction.market.outcome import Outcome
 
 # Wider than the engines' own ties, since another system adds its floats in another order.
 _FOREIGN_TIE = 1e-9
 
 
-def infeasible_rows(contest: Contest, outcome: Outcome) -> Iterator[tuple[int, Violation]]:
+def infeasible_rows(scored: ScoredAuctions, outcome: Outcome) -> Iterator[tuple[int, Violation]]:
     """Yield each row that shares its slot or may not win it, with the reason."""
     auctions, slot = outcome.auctions, outcome.slot_index
     winners = np.flatnonzero(slot != NO_SLOT)
     places = auctions.auction[winners] * auctions.slots + slot[winners]
     _, first, holder = np.unique(places, return_index=True, return_inverse=True)
     rivals = winners[first[holder]]
-    barred = contest.worth(winners)[np.arange(len(winners)), slot[winners]] == -np.inf
+    barred = scored.worth(winners)[np.arange(len(winners)), slot[winners]] == -np.inf
     for index in np.flatnonzero(barred | (rivals != winners)).tolist():
         row = int(winners[index])
         if barred[index]:
-            reason = _why_barred(contest, outcome, row)
+            reason = _why_barred(scored, outcome, row)
         else:
             reason = f'so does "{auctions.bidder_names(rivals[[index]])[0]}"'
         what = f"holds {slot_name(slot[row])}, but {reason}"
         yield row, Violation.at(auctions, row, "feasibility", 0.0, what)
 
 
-def _why_barred(contest: Contest, outcome: Outcome, row: int) -> str:
-    slot, reach = outcome.slot_index[row], outcome.auctions.reach[row]
+def _why_barred(scored: ScoredAuctions, outcome: Outcome, row: int) -> str:
+    slot, eligible_slots = outcome.slot_index[row], outcome.auctions.eligible_slots[row]
     bid = outcome.auctions.bids[row, slot] if outcome.auctions.by_slot else outcome.bid[row]
-    if slot >= reach:
-        return f"its last slot is {reach}"
+    if slot >= eligible_slots:
+        return f"its last slot is {eligible_slots}"
     if np.isnan(bid):
         return "it has no bid for that slot"
-    if contest.score[row].max() == -np.inf:
+    if scored.score[row].max() == -np.inf:
         return f"its bid of {bid:.10g} is below the least that may win"
     return f"its bid of {bid:.10g} has a negative score"
 
 
 def broken_constraints(
-    contest: Contest, slot: Ints, solver: str
+    scored: ScoredAuctions, slot: Ints, solver: str
 ) -> Iterator[tuple[int, Violation]]:
     """Yield the index of each auction whose allocation breaks a constraint, and which."""
-    auctions = contest.auctions
-    for auction in range(len(auctions) if contest.constraints else 0):
+    auctions = scored.auctions
+    for auction in range(len(auctions) if scored.constraints else 0):
         span = auctions.span(auction)
         fixed = dict(enumerate(slot[span].tolist()))
-        query = Query(frame_of(contest, auction), contest.worth(span), fixed)
+        query = Query(template_of(scored, auction), scored.worth(span), fixed)
         if answer([query], solver)[0] is None:
             row, culprits = (
                 _most_to_blame(query, solver) + span.start,
-                at_fault(contest, auction, fixed, solver),
+                at_fault(scored, auction, fixed, solver),
             )
             what = f"has {slot_name(slot[row])} in an allocation that breaks {culprits}"
             yield auction, Violation.at(auctions, row, "feasibility", 0.0, what)
@@ -74,13 +74,17 @@ def _most_to_blame(query: Query, solver: str) -> int:
 
 
 def suboptimal(
-    contest: Contest, slot: Ints, best: Ints, certificates: Sequence[Certificate], strict: bool
+    scored: ScoredAuctions,
+    slot: Ints,
+    best: Ints,
+    certificates: Sequence[Certificate],
+    strict: bool,
 ) -> Iterator[tuple[int, Violation]]:
     """Yield the index of each auction in which ``slot`` is worse than the models' ``best``.
 
     If ``strict``, an allocation that ties with it but breaks the tie rule is at fault too.
     """
-    auctions = contest.auctions
+    auctions = scored.auctions
     for auction in range(len(auctions)):
         span = auctions.span(auction)
         differing = np.flatnonzero(slot[span] != best[span])
@@ -88,11 +92,11 @@ def suboptimal(
             bidder, lost = _against_duals(certificates[auction], slot[span])
         elif not differing.size:
             continue
-        elif contest.rule == "matching":
-            lost = shortfall(contest.worth(span), slot[span], best[span], _FOREIGN_TIE)
+        elif scored.rule == "matching":
+            lost = shortfall(scored.worth(span), slot[span], best[span], _FOREIGN_TIE)
             bidder = int(differing[0])
         else:
-            bidder, lost = _against_ranking(contest, span, slot[span], best[span])
+            bidder, lost = _against_ranking(scored, span, slot[span], best[span])
         if lost > 0:
             check, cause = "optimality", f"the allocation scores {lost:.10g} less than the best"
         elif strict and differing.size:
@@ -115,9 +119,11 @@ def _against_duals(certificate: Certificate, slot: Ints) -> tuple[int, float]:
     return int(np.argmax(np.where(moved, certificate.slackness(slot), -np.inf))), gap
 
 
-def _against_ranking(contest: Contest, span: slice, slot: Ints, best: Ints) -> tuple[int, float]:
+def _against_ranking(
+    scored: ScoredAuctions, span: slice, slot: Ints, best: Ints
+) -> tuple[int, float]:
     """Return the first rightful winner whose slot went to a lower worth, and how much lower."""
-    worth = contest.worth(span)
+    worth = scored.worth(span)
     for column in range(worth.shape[1]):
         due, given = (worth[holders == column, column].sum() for holders in (best, slot))
         if given < due * (1 - _FOREIGN_TIE):

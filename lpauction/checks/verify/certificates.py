@@ -12,7 +12,7 @@ import numpy as np
 from lpauction.core.arrays import NO_SLOT, Floats, Ints
 from lpauction.core.errors import SolverError
 from lpauction.engines.lp.matching import terms
-from lpauction.engines.lp.queries import Query, answer, plain_frame
+from lpauction.engines.lp.queries import Query, answer, unconstrained_template
 from lpauction.formulations.auction.minimal_prices import minimal_prices
 from lpauction.market.outcome import Outcome
 from lpauction.mechanisms.scored.scoring import Scoring
@@ -33,9 +33,9 @@ class Certificate:
 
     def __post_init__(self) -> None:
         shares = self.surplus[:, None] + self.payment
-        dust = _SLACK * self.worth[self.worth > 0].min(initial=np.inf)
-        feasible = (shares >= self.worth * (1 - _SLACK) - dust).all()
-        feasible &= min(self.surplus.min(), self.payment.min()) >= -dust
+        absolute_tolerance = _SLACK * self.worth[self.worth > 0].min(initial=np.inf)
+        feasible = (shares >= self.worth * (1 - _SLACK) - absolute_tolerance).all()
+        feasible &= min(self.surplus.min(), self.payment.min()) >= -absolute_tolerance
         primal = math.fsum(terms(self.worth, self.slot))
         dual = math.fsum([*self.surplus, *self.payment])
         if not (feasible and math.isclose(primal, dual, rel_tol=_SLACK)):
@@ -58,7 +58,7 @@ class Certificate:
 
 def certify(worths: Sequence[Floats], solver: str) -> list[Certificate]:
     """Solve the assignment LP and Leonard's LP for each matrix of worths."""
-    best = answer([Query(plain_frame(*worth.shape), worth) for worth in worths], solver)
+    best = answer([Query(unconstrained_template(*worth.shape), worth) for worth in worths], solver)
     slots = [slot for slot in best if slot is not None]
     programs = (
         translate(minimal_prices(worth, slot, [str(i) for i in range(len(worth))])).program
@@ -83,7 +83,7 @@ def dual_payments(
     c × offset + (ν − boost + ρ⁰) / w.
     """
     auctions, slot = outcome.auctions, outcome.slot_index
-    silent = scoring.contest(replace(auctions, bids=auctions.bids * 0))
+    silent = scoring.score(replace(auctions, bids=auctions.bids * 0))
     silent_worth = silent.worth(slice(None))
     favoured = np.flatnonzero((slot != NO_SLOT) & (silent_worth.max(axis=1) > 0))
     places = favoured - auctions.offsets[auctions.auction[favoured]]

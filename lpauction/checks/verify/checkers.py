@@ -13,15 +13,15 @@ from lpauction.checks.verify.allocation import (
     with_winners_first,
 )
 from lpauction.checks.verify.certificates import certify, dual_payments
-from lpauction.checks.verify.payments import Tolerance, dust, wrong_amounts
+from lpauction.checks.verify.payments import Tolerance, absolute_tolerance, wrong_amounts
 from lpauction.core.arrays import NO_SLOT, Floats
-from lpauction.engines.base import Asked, Contest
+from lpauction.engines.base import ScoredAuctions, ThresholdsFor
 from lpauction.engines.lp.engine import ModelEngine
 from lpauction.market.auctions import Auctions
 from lpauction.market.menus import slot_values
 from lpauction.market.outcome import Outcome
 from lpauction.mechanisms.price_menus import PriceMenus
-from lpauction.mechanisms.scored.mechanism import Declaration
+from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 from lpauction.mechanisms.scored.payments import Pricing
 from lpauction.mechanisms.scored.scoring import Scoring
 from lpauction.mechanisms.table.mechanism import TableMechanism
@@ -30,7 +30,7 @@ _NEVER = 1e-12  # a chance this small is rounding
 
 
 @dataclass(frozen=True, eq=False)
-class DeclarationReferee:
+class ScoredChecker:
     """Judges feasible outcomes of one mechanism on one log.
 
     Attributes:
@@ -38,7 +38,7 @@ class DeclarationReferee:
         by_duals: whether payments are Leonard's duals, and not thresholds found by the models.
     """
 
-    declaration: Declaration
+    declaration: ScoredMechanism
     scoring: Scoring
     engine: ModelEngine
     tolerance: Tolerance
@@ -47,8 +47,13 @@ class DeclarationReferee:
 
     @classmethod
     def of(
-        cls, rule: Declaration, auctions: Auctions, solver: str, tolerance: Tolerance, strict: bool
-    ) -> "DeclarationReferee":
+        cls,
+        rule: ScoredMechanism,
+        auctions: Auctions,
+        solver: str,
+        tolerance: Tolerance,
+        strict: bool,
+    ) -> "ScoredChecker":
         scoring = rule.bind(auctions)
         by_duals = rule.priced_by_duals(scoring, auctions)
         return cls(rule, scoring, ModelEngine(solver), tolerance, strict, by_duals)
@@ -60,62 +65,64 @@ class DeclarationReferee:
 
     def infeasible(self, outcome: Outcome) -> dict[int, Violation]:
         """Return the rows that may not hold their slots."""
-        return dict(infeasible_rows(self.scoring.contest(outcome.auctions), outcome))
+        return dict(infeasible_rows(self.scoring.score(outcome.auctions), outcome))
 
-    def dust(self, outcome: Outcome) -> Floats:
+    def absolute_tolerance(self, outcome: Outcome) -> Floats:
         """Return (rows,) the rounding error to expect of an amount of 0."""
         weight, offset = self.scoring.affine(outcome.auctions)
         size = outcome.clicks * np.abs(offset)
         if self.scoring.boosts is not None:
             boosts = np.abs(self.scoring.boosts).max(axis=1)
-            size += boosts[self.scoring.profile_of(outcome.auctions)] / np.where(
+            size += boosts[self.scoring.group_of(outcome.auctions)] / np.where(
                 weight > 0, weight, np.inf
             )
-        return dust(outcome, size)
+        return absolute_tolerance(outcome, size)
 
-    def judge(self, outcome: Outcome) -> tuple[list[Violation], float]:
+    def check(self, outcome: Outcome) -> tuple[list[Violation], float]:
         """Return what is wrong, and the largest relative error in an amount."""
         scoring, engine = self.scoring, self.engine
-        contest = scoring.contest(outcome.auctions)
-        best = engine.clear(contest, Asked.NOBODY).slot
-        if contest.rule != "matching" and not self.strict and (best != outcome.slot_index).any():
+        scored = scoring.score(outcome.auctions)
+        best = engine.allocate(scored, ThresholdsFor.NOBODY).slot
+        if scored.rule != "matching" and not self.strict and (best != outcome.slot_index).any():
             outcome = with_winners_first(outcome, best)
-            contest = scoring.contest(outcome.auctions)
-            best = engine.clear(contest, Asked.NOBODY).slot
+            scored = scoring.score(outcome.auctions)
+            best = engine.allocate(scored, ThresholdsFor.NOBODY).slot
         auctions, slot = outcome.auctions, outcome.slot_index
         certificates = []
-        if contest.rule == "matching" and not contest.constraints:
-            worths = [contest.worth(auctions.span(index)) for index in range(len(auctions))]
+        if scored.rule == "matching" and not scored.constraints:
+            worths = [scored.worth(auctions.span(index)) for index in range(len(auctions))]
             certificates = certify(worths, engine.name)
-        faults = dict(suboptimal(contest, slot, best, certificates, self.strict))
-        faults |= dict(broken_constraints(contest, slot, engine.name))
+        faults = dict(suboptimal(scored, slot, best, certificates, self.strict))
+        faults |= dict(broken_constraints(scored, slot, engine.name))
         if self.by_duals:
             payments = dual_payments(scoring, outcome, certificates, engine.name)
             right = Outcome(auctions, slot, payments)
         else:
-            clearing = engine.around(contest, slot, self.declaration.asked(scoring, auctions))
-            right = self.declaration.settle(Pricing.of(scoring, engine, contest, clearing))
+            allocation = engine.around(scored, slot, self.declaration.asked(scoring, auctions))
+            right = self.declaration.settle(Pricing.of(scoring, engine, scored, allocation))
         # A wrong allocation has no right prices.
         rows = ~np.isin(auctions.auction, list(faults))
-        wrong, error = wrong_amounts(outcome, right, self.dust(right), self.tolerance, rows)
+        wrong, error = wrong_amounts(
+            outcome, right, self.absolute_tolerance(right), self.tolerance, rows
+        )
         return [*faults.values(), *wrong], error
 
 
-class _ScorelessReferee:
+class _ScorelessChecker:
     """For a rule with no scores, under which a bidder may hold any slot that it bids for."""
 
     def infeasible(self, outcome: Outcome) -> dict[int, Violation]:
         """Return the rows that may not hold their slots."""
         score = np.where(np.isinf(slot_values(outcome.auctions)), -np.inf, 0.0)
-        return dict(infeasible_rows(Contest(outcome.auctions, "matching", score), outcome))
+        return dict(infeasible_rows(ScoredAuctions(outcome.auctions, "matching", score), outcome))
 
-    def dust(self, outcome: Outcome) -> Floats:
+    def absolute_tolerance(self, outcome: Outcome) -> Floats:
         """Return (rows,) the rounding error to expect of an amount of 0."""
-        return dust(outcome, 0.0)
+        return absolute_tolerance(outcome, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
-class MenuReferee(_ScorelessReferee):
+class MenuChecker(_ScorelessChecker):
     """Judges outcomes of a mechanism that is given by its price menus."""
 
     rule: PriceMenus
@@ -123,18 +130,20 @@ class MenuReferee(_ScorelessReferee):
     tolerance: Tolerance
     method: str = "the bidders' choices from their menus"
 
-    def judge(self, outcome: Outcome) -> tuple[list[Violation], float]:
+    def check(self, outcome: Outcome) -> tuple[list[Violation], float]:
         """Return what is wrong, and the largest relative error in an amount."""
         auctions, slot = outcome.auctions, outcome.slot_index
         offered = self.rule.menus(auctions, self.engine.name)
         due = np.where(slot == NO_SLOT, 0.0, offered.payments[np.arange(auctions.rows), slot])
         right, rows = Outcome(auctions, slot, np.where(np.isinf(due), 0.0, due)), np.isfinite(due)
-        wrong, error = wrong_amounts(outcome, right, self.dust(right), self.tolerance, rows)
+        wrong, error = wrong_amounts(
+            outcome, right, self.absolute_tolerance(right), self.tolerance, rows
+        )
         return [*envy(replace(offered, outcome=outcome)), *wrong], error
 
 
 @dataclass(frozen=True, eq=False)
-class TableReferee(_ScorelessReferee):
+class TableChecker(_ScorelessChecker):
     """Accepts the table's payments, with any matching that its lottery could give."""
 
     rule: TableMechanism
@@ -142,7 +151,7 @@ class TableReferee(_ScorelessReferee):
     tolerance: Tolerance
     method: str = "the mechanism's own table, with any draw that its lotteries allow"
 
-    def judge(self, outcome: Outcome) -> tuple[list[Violation], float]:
+    def check(self, outcome: Outcome) -> tuple[list[Violation], float]:
         """Return what is wrong, and the largest relative error in an amount."""
         auctions, slot = outcome.auctions, outcome.slot_index
         chances, payment, side_payment = self.rule.entries(auctions)
@@ -157,9 +166,11 @@ class TableReferee(_ScorelessReferee):
         for row, empty in np.argwhere(missed[auctions.auction] & (chances > 0)).tolist():
             faults.setdefault(row, f"has a chance of {slot_name(empty)}, which may not stay empty")
         right, everyone = Outcome(auctions, slot, payment, side_payment), rows >= 0
-        wrong, error = wrong_amounts(outcome, right, self.dust(right), self.tolerance, everyone)
+        wrong, error = wrong_amounts(
+            outcome, right, self.absolute_tolerance(right), self.tolerance, everyone
+        )
         found = [Violation.at(auctions, row, "choice", 0.0, what) for row, what in faults.items()]
         return [*found, *wrong], error
 
 
-Referee = DeclarationReferee | MenuReferee | TableReferee
+Checker = ScoredChecker | MenuChecker | TableChecker

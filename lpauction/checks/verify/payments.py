@@ -8,7 +8,7 @@ import numpy as np
 from lpauction.checks.findings import Violation, slot_name
 from lpauction.core.arrays import NO_SLOT, Bools, Floats
 from lpauction.core.errors import InputError
-from lpauction.files.outcomes import Claim
+from lpauction.files.outcomes import ReportedOutcome
 from lpauction.market.outcome import Outcome
 
 _VERBS = {"payment": "pays", "side_payment": "is paid back"}
@@ -35,17 +35,17 @@ class Tolerance:
         return ~(np.abs(stated - right) <= self.relative * np.abs(right) + rounding)
 
 
-def as_rounded(claim: Claim, tolerance: Tolerance) -> tuple[Outcome, Tolerance]:
+def as_rounded(reported: ReportedOutcome, tolerance: Tolerance) -> tuple[Outcome, Tolerance]:
     """Return what to judge, and how. Rounded prices are judged as prices, not through payments."""
-    outcome = claim.outcome
-    if claim.price is None or not tolerance.absolute:
+    outcome = reported.outcome
+    if reported.price is None or not tolerance.absolute:
         return outcome, tolerance
-    priced = ~np.isnan(claim.price) & (outcome.clicks > 0)
-    payment = np.where(priced, claim.price * outcome.clicks, outcome.payment)
+    priced = ~np.isnan(reported.price) & (outcome.clicks > 0)
+    payment = np.where(priced, reported.price * outcome.clicks, outcome.payment)
     return replace(outcome, payment=payment), replace(tolerance, by_price=True)
 
 
-def dust(outcome: Outcome, parameters: Floats | float) -> Floats:
+def absolute_tolerance(outcome: Outcome, parameters: Floats | float) -> Floats:
     """Return the rounding error to expect of an amount of 0 that was found as a difference.
 
     ``parameters`` is the size, in money, of what enters each row's payment besides the bids.
@@ -55,23 +55,25 @@ def dust(outcome: Outcome, parameters: Floats | float) -> Floats:
     return np.minimum(1e-13 * total, 1e-9 * size)
 
 
-def compared(stated: Outcome, right: Outcome, dust: Floats) -> dict[str, tuple[Floats, Floats]]:
+def compared(
+    stated: Outcome, right: Outcome, absolute_tolerance: Floats
+) -> dict[str, tuple[Floats, Floats]]:
     """Pair each kind of stated amount with the right one, with mere dust on both sides as 0."""
     pairs = {}
     for name in _VERBS:
         sides = [getattr(outcome, name) for outcome in (stated, right)]
-        given, due = (np.zeros(len(dust)) if side is None else side for side in sides)
-        nothing = np.maximum(np.abs(given), np.abs(due)) <= dust
+        given, due = (np.zeros(len(absolute_tolerance)) if side is None else side for side in sides)
+        nothing = np.maximum(np.abs(given), np.abs(due)) <= absolute_tolerance
         pairs[name] = np.where(nothing, 0.0, given), np.where(nothing, 0.0, due)
     return pairs
 
 
 def wrong_amounts(
-    stated: Outcome, right: Outcome, dust: Floats, tolerance: Tolerance, rows: Bools
+    stated: Outcome, right: Outcome, absolute_tolerance: Floats, tolerance: Tolerance, rows: Bools
 ) -> tuple[list[Violation], float]:
     """Return the amounts of ``rows`` that are off, and the largest relative error among them all."""
     wrong, largest = [], 0.0
-    for name, (given, due) in compared(stated, right, dust).items():
+    for name, (given, due) in compared(stated, right, absolute_tolerance).items():
         error, size = given - due, np.maximum(np.abs(given), np.abs(due))
         for row in np.flatnonzero(
             rows & tolerance.exceeded(name, given, due, stated.clicks)
@@ -87,18 +89,18 @@ def wrong_amounts(
     return wrong, float(largest)
 
 
-def inconsistent_columns(claim: Claim, tolerance: Tolerance) -> Iterator[Violation]:
+def inconsistent_columns(reported: ReportedOutcome, tolerance: Tolerance) -> Iterator[Violation]:
     """Check a table's own clicks against the click rates, and its prices against its payments."""
-    outcome = claim.outcome
+    outcome = reported.outcome
     clicked = np.where(outcome.clicks > 0, outcome.clicks, np.nan)
     # A rounded payment moves the price that it implies by the rounding over the clicks.
     price_rounding = tolerance.absolute * (1 + 1 / clicked)
     for name, stated, right, rounding, source in (
-        ("clicks", claim.clicks, outcome.clicks, 0.0, "the click rates give"),
-        ("price", claim.price, outcome.payment / clicked, price_rounding, "its payment implies"),
+        ("clicks", reported.clicks, outcome.clicks, 0.0, "the click rates give"),
+        ("price", reported.price, outcome.payment / clicked, price_rounding, "its payment implies"),
         (
             "price",
-            claim.price,
+            reported.price,
             np.where(outcome.slot_index == NO_SLOT, 0.0, np.nan),
             0.0,
             "a loser pays",

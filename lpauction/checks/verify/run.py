@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from lpauction.checks.findings import Verification, Violation
-from lpauction.checks.verify.checkers import DeclarationReferee, MenuReferee, Referee, TableReferee
+from lpauction.checks.verify.checkers import Checker, MenuChecker, ScoredChecker, TableChecker
 from lpauction.checks.verify.payments import Tolerance, as_rounded, compared, inconsistent_columns
 from lpauction.core.arrays import Bools, Seed
 from lpauction.core.errors import InputError, check_choice
 from lpauction.engines.chunks import in_chunks
 from lpauction.engines.lp.engine import ModelEngine
 from lpauction.files.mechanisms import MechanismSource, load_mechanism
-from lpauction.files.outcomes import Claim, read_outcome
+from lpauction.files.outcomes import ReportedOutcome, read_outcome
 from lpauction.files.source import Source
 from lpauction.files.tables.options import DEFAULTS, ReadOptions
 from lpauction.market.auctions import Auctions
@@ -20,7 +20,7 @@ from lpauction.market.outcome import Outcome
 from lpauction.market.sampling import check_sample, draw_seed, draws, label_hashes
 from lpauction.mechanisms.base import Mechanism, check_auctions
 from lpauction.mechanisms.price_menus import PriceMenus
-from lpauction.mechanisms.scored.mechanism import Declaration
+from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 from lpauction.mechanisms.table.mechanism import TableMechanism
 from lpauction.solvers.pipeline import SOLVERS
 
@@ -90,39 +90,41 @@ class Verifier:
         options: ReadOptions = DEFAULTS,
     ) -> Verification:
         """Take every step, on a log in memory."""
-        claim = None if outcome is None else _claim(outcome, auctions, options)
+        reported = None if outcome is None else _reported(outcome, auctions, options)
         chosen = np.ones(len(auctions), np.bool_)
         if sample is not None and sample < len(auctions):
             order = np.argsort(draws(label_hashes(auctions.labels), draw_seed(rng)), kind="stable")
             chosen[order[sample:]] = False
-        return self.check(auctions, claim, chosen)
+        return self.check(auctions, reported, chosen)
 
-    def check(self, auctions: Auctions, claim: Claim | None, chosen: Bools) -> Verification:
-        """Check ``claim``, or the fast path, in the ``chosen`` auctions and in any that look wrong."""
+    def check(
+        self, auctions: Auctions, reported: ReportedOutcome | None, chosen: Bools
+    ) -> Verification:
+        """Check ``reported``, or the fast path, in the ``chosen`` auctions and any that look wrong."""
         total, errors = len(auctions), [0.0]
         violations: list[Violation] = []
         stated, tolerance = (
-            (None, self.tolerance) if claim is None else as_rounded(claim, self.tolerance)
+            (None, self.tolerance) if reported is None else as_rounded(reported, self.tolerance)
         )
-        referee = _referee(self.rule, auctions, self.solver, tolerance, claim is None)
-        if claim is None and _runs_on_solver(self.rule):
+        checker = _checker(self.rule, auctions, self.solver, tolerance, reported is None)
+        if reported is None and _runs_on_solver(self.rule):
             auctions, chosen = auctions.take(chosen), chosen[chosen]
         batches, checked = [np.flatnonzero(chosen)], 0
         if stated is not None and not chosen.all():
             # A sample alone would miss one wrong payment in a large log.
-            suspects = np.flatnonzero(_differs(referee, stated, self.rule.run(auctions)) & ~chosen)
+            suspects = np.flatnonzero(_differs(checker, stated, self.rule.run(auctions)) & ~chosen)
             batches += np.split(suspects, range(_BATCH, len(suspects), _BATCH))
         if len(auctions):
             stated = stated or self.rule.run(auctions)
-            infeasible = referee.infeasible(stated)
+            infeasible = checker.infeasible(stated)
             violations += infeasible.values()
-            violations += inconsistent_columns(claim, self.tolerance) if claim else []
+            violations += inconsistent_columns(reported, self.tolerance) if reported else []
             for batch in batches:
                 if checked and len(violations) >= _ENOUGH_VIOLATIONS:
                     break
                 checked += len(batch)
                 feasible = np.setdiff1d(batch, auctions.auction[list(infeasible)])
-                for wrong, error in _judged(referee, stated.take(feasible)):
+                for wrong, error in _judged(checker, stated.take(feasible)):
                     violations += wrong
                     errors.append(error)
         return Verification(
@@ -130,45 +132,47 @@ class Verifier:
             self.solver,
             total,
             checked,
-            referee.method,
+            checker.method,
             max(errors),
             tuple(violations),
         )
 
 
-def _judged(referee: Referee, outcome: Outcome) -> list[tuple[list[Violation], float]]:
-    parallel = isinstance(referee, DeclarationReferee) and not referee.scoring.calls_users_code
-    return in_chunks(referee.judge, outcome, referee.engine, "Verifying", parallel=parallel)
+def _judged(checker: Checker, outcome: Outcome) -> list[tuple[list[Violation], float]]:
+    parallel = isinstance(checker, ScoredChecker) and not checker.scoring.calls_users_code
+    return in_chunks(checker.check, outcome, checker.engine, "Verifying", parallel=parallel)
 
 
 def _runs_on_solver(rule: Mechanism) -> bool:
     """With constraints ``run`` is itself HiGHS: too slow to run in vain, and no check on HiGHS."""
-    return isinstance(rule, Declaration) and bool(rule.constraints)
+    return isinstance(rule, ScoredMechanism) and bool(rule.constraints)
 
 
-def _referee(
+def _checker(
     rule: Mechanism, auctions: Auctions, solver: str, tolerance: Tolerance, strict: bool
-) -> Referee:
-    if isinstance(rule, Declaration):
-        return DeclarationReferee.of(rule, auctions, solver, tolerance, strict)
+) -> Checker:
+    if isinstance(rule, ScoredMechanism):
+        return ScoredChecker.of(rule, auctions, solver, tolerance, strict)
     if isinstance(rule, PriceMenus):
-        return MenuReferee(rule, ModelEngine(solver), tolerance)
+        return MenuChecker(rule, ModelEngine(solver), tolerance)
     if isinstance(rule, TableMechanism):
-        return TableReferee(rule, ModelEngine(solver), tolerance)
+        return TableChecker(rule, ModelEngine(solver), tolerance)
     raise InputError(f"{rule.name} has no model to check it against. Use audit instead.")
 
 
-def _claim(outcome: Outcome | Source, auctions: Auctions, options: ReadOptions) -> Claim:
+def _reported(
+    outcome: Outcome | Source, auctions: Auctions, options: ReadOptions
+) -> ReportedOutcome:
     if isinstance(outcome, Outcome) and outcome.auctions is auctions:
-        return Claim(outcome)
+        return ReportedOutcome(outcome)
     return read_outcome(
         outcome.to_frame() if isinstance(outcome, Outcome) else outcome, auctions, options
     )
 
 
-def _differs(referee: Referee, stated: Outcome, ours: Outcome) -> Bools:
+def _differs(checker: Checker, stated: Outcome, ours: Outcome) -> Bools:
     """Say of each auction whether ``stated`` differs from ``ours`` in a slot or an amount."""
     rows = stated.slot_index != ours.slot_index
-    for name, (given, due) in compared(stated, ours, referee.dust(ours)).items():
-        rows |= referee.tolerance.exceeded(name, given, due, stated.clicks)
+    for name, (given, due) in compared(stated, ours, checker.absolute_tolerance(ours)).items():
+        rows |= checker.tolerance.exceeded(name, given, due, stated.clicks)
     return np.logical_or.reduceat(rows, ours.auctions.offsets[:-1])

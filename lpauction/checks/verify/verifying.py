@@ -6,7 +6,7 @@ import numpy as np
 
 from lpauction.checks.findings import Verification
 from lpauction.checks.verify.run import Verifier
-from lpauction.files.outcomes import Claim
+from lpauction.files.outcomes import ReportedOutcome
 from lpauction.files.source import Source
 from lpauction.logs.spilled import Spilled
 from lpauction.market.auctions import Auctions
@@ -23,6 +23,10 @@ def verify_parts(
 
 
 def _check(
-    verifier: Verifier, seed: int, last: np.uint64, auctions: Auctions, claim: Claim | None
+    verifier: Verifier,
+    seed: int,
+    last: np.uint64,
+    auctions: Auctions,
+    reported: ReportedOutcome | None,
 ) -> Verification:
-    return verifier.check(auctions, claim, draws(label_hashes(auctions.labels), seed) <= last)
+    return verifier.check(auctions, reported, draws(label_hashes(auctions.labels), seed) <= last)

@@ -14,8 +14,8 @@ import numpy as np
 
 from lpauction.core.arrays import Floats, Ints
 from lpauction.designs.affine.pattern_search import POOL, Parameter, Rule, Space
-from lpauction.designs.family import Fit, Request
-from lpauction.designs.pooling import FEW_BIDS, evidence, halves, members, thinned, unlike_groups
+from lpauction.designs.family import Fit, FitOptions
+from lpauction.designs.pooling import FEW_BIDS, halves, members, thinned, unlike_groups, z_score
 from lpauction.designs.rank.line_search import clicks_differ, first_slot_clicks
 from lpauction.files.mechanisms import load_mechanism
 from lpauction.market.auctions import Auctions
@@ -32,11 +32,11 @@ _RUNS = 60
 _CLEAR = 2.5  # Standard errors of held-out gain.
 
 
-def fit(auctions: Auctions, request: Request, rng: np.random.Generator) -> Fit:
+def fit(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fit:
     """Tune an affine maximizer, which on this sample earns no less than VCG."""
-    if request.revenue_share == 0:
+    if options.revenue_share == 0:
         return Fit(mechanism=load_mechanism({}), notes=("No mechanism has more welfare than VCG.",))
-    space = Space(auctions, request.revenue_share)
+    space = Space(auctions, options.revenue_share)
     sample = thinned(auctions, _SEARCH_CELLS // auctions.slots, rng)
     rule = _common_offset(space, sample)
     if len(auctions) >= FEW_BIDS:
@@ -62,7 +62,7 @@ def _supported(space: Space, rng: np.random.Generator) -> Rule:
     rule = _common_offset(space, proposals.sample)
     for propose in proposals.in_order():
         finer = propose(rule)
-        if evidence(space.earned(finer, tried) - space.earned(rule, tried)) > _CLEAR:
+        if z_score(space.earned(finer, tried) - space.earned(rule, tried)) > _CLEAR:
             rule = finer
     return rule
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from lpauction.core.arrays import Floats, Ints
 from lpauction.core.errors import InputError
-from lpauction.designs.family import Fit, Request
+from lpauction.designs.family import Fit, FitOptions
 from lpauction.designs.pooling import (
     FEW_BIDS,
     earned,
@@ -38,14 +38,14 @@ class _Detail:
     max_slot: bool = False
 
 
-def fit(auctions: Auctions, request: Request, rng: np.random.Generator) -> Fit:
+def fit(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fit:
     """Estimate priors, for each bidder and each ``max_slot`` where the log supports that."""
     if auctions.by_slot:
         raise InputError(
             'The family "myerson" needs one bid from each bidder, but these bids are by slot. '
             'Use the family "affine".'
         )
-    share = request.revenue_share
+    share = options.revenue_share
     if share < LEAST_SHARE:
         note = "With so little weight on revenue, scores are the bids themselves: this is VCG."
         return Fit(mechanism=load_mechanism({}), notes=(note,))
@@ -79,13 +79,13 @@ def _keys(auctions: Auctions, share: float, detail: _Detail) -> dict[str, Any]:
         return fitted_prior(bids, share, highest, steps).to_dict()
 
     def prior(rows: Ints) -> dict[str, Any]:
-        bids, reach = auctions.bids[rows], auctions.reach[rows]
+        bids, eligible_slots = auctions.bids[rows], auctions.eligible_slots[rows]
         if not detail.max_slot or auctions.max_slot is None:
             return plain(bids)
-        unlike = unlike_groups(bids, reach, auctions.slots)
-        pool = plain(bids[_pool(reach, unlike)])
+        unlike = unlike_groups(bids, eligible_slots, auctions.slots)
+        pool = plain(bids[_pool(eligible_slots, unlike)])
         lasts = range(1, auctions.slots + 1)
-        each = [plain(bids[reach == last]) if last in unlike else pool for last in lasts]
+        each = [plain(bids[eligible_slots == last]) if last in unlike else pool for last in lasts]
         return {"by_max_slot": each} if len(unlike) else pool
 
     if not detail.bidder or auctions.bidder is None:

@@ -25,12 +25,12 @@ class Binning:
 
 @dataclass(frozen=True, eq=False)
 class _History:
-    """One bidder's (rows, 1 or slots) bids, their reach, and the share of auctions it entered."""
+    """One bidder's (rows, 1 or slots) bids, their last slots, and the share of auctions it entered."""
 
     label: str
     ctr: Floats
     bids: Floats
-    reach: Ints
+    eligible_slots: Ints
     presence: float
 
 
@@ -58,11 +58,11 @@ def _histories(auctions: Auctions) -> list[_History]:
         )
     slots = int(offered[0])
     bids = np.nan_to_num(auctions.bids).reshape(auctions.rows, -1)[:, :slots]
-    bids = np.where(np.arange(bids.shape[1]) < auctions.reach[:, None], bids, 0.0)
+    bids = np.where(np.arange(bids.shape[1]) < auctions.eligible_slots[:, None], bids, 0.0)
     if auctions.bidder is None:
         shares = np.bincount(seats_in_tie_order(auctions)) / len(auctions)
         return [
-            _History(str(seat), clicks[0, :slots], bids, auctions.reach, share)
+            _History(str(seat), clicks[0, :slots], bids, auctions.eligible_slots, share)
             for seat, share in enumerate(shares.tolist(), start=1)
         ]
     parts = np.split(np.argsort(index, kind="stable"), np.cumsum(np.bincount(index))[:-1])
@@ -71,7 +71,7 @@ def _histories(auctions: Auctions) -> list[_History]:
             auctions.bidder_labels[code],
             clicks[rows[0], :slots],
             bids[rows],
-            auctions.reach[rows],
+            auctions.eligible_slots[rows],
             len(rows) / len(auctions),
         )
         for code, rows in zip(codes, parts, strict=True)
@@ -101,10 +101,10 @@ def _down(bids: Floats, bins: int) -> Floats:
 
 
 def _types(history: _History, values: Floats, as_grid: bool) -> Types:
-    parts = [(values, history.reach, np.full(len(values), history.presence / len(values)))]
+    parts = [(values, history.eligible_slots, np.full(len(values), history.presence / len(values)))]
     if as_grid:  # A value needs a type at every max_slot, whether the log shows that pair or not.
-        grid, reach = np.meshgrid(np.unique(values), np.unique(history.reach))
-        parts.append((grid.reshape(-1, 1), reach.ravel(), np.zeros(grid.size)))
+        grid, eligible_slots = np.meshgrid(np.unique(values), np.unique(history.eligible_slots))
+        parts.append((grid.reshape(-1, 1), eligible_slots.ravel(), np.zeros(grid.size)))
     if history.presence < 1:
         parts.append((values[:1] * 0, np.zeros(1, np.int64), np.array([1 - history.presence])))
     return Types.of(history.label, history.ctr, *map(np.concatenate, zip(*parts, strict=True)))

@@ -37,8 +37,10 @@ def tabulate(space: TypeSpace, chances: Floats, incentives: str, between: bool) 
         side = np.maximum(-net, 0.0)
         for level in types.levels if between else ():
             side[level] = worth[level[0]] - net[level[0]]
-        dust = _ROUNDING * (worth + np.abs(net))
-        paid, side = (np.where(amount > dust, amount, 0.0) for amount in (net + side, side))
+        absolute_tolerance = _ROUNDING * (worth + np.abs(net))
+        paid, side = (
+            np.where(amount > absolute_tolerance, amount, 0.0) for amount in (net + side, side)
+        )
         if (
             incentives == "bayesian"
         ):  # Spread by worth won, so that no outcome costs more than that.

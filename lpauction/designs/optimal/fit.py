@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from lpauction.core.errors import InputError, SolverError, check_choice
 from lpauction.core.progress import track
-from lpauction.designs.family import Fit, Proof, Request
+from lpauction.designs.family import Fit, FitOptions, OptimalityBound
 from lpauction.designs.optimal.binning import Binning, binned
 from lpauction.designs.optimal.extract import binding, tabulate
 from lpauction.evaluation.objective import revenue_share
@@ -43,7 +43,7 @@ def optimal_mechanism(
     incentives: str = "dominant",
     randomised: bool = True,
     solver: str = "highs",
-    time_limit: float = Request.time_limit,
+    time_limit: float = FitOptions.time_limit,
     gap: float = 0.0,
     columns: Mapping[str, str] | None = None,
     decimal: str | None = None,
@@ -72,7 +72,7 @@ def optimal_mechanism(
         The mechanism, the proof, the model, and under ``tables["binding"]`` the incentive
         constraints that bind, with their duals.
     """
-    request = Request(
+    options = FitOptions(
         revenue_share=revenue_share(objective),
         solver=solver,
         time_limit=time_limit,
@@ -80,67 +80,67 @@ def optimal_mechanism(
         incentives=incentives,
         randomised=randomised,
     )
-    options = ReadOptions(decimal=decimal, encoding=encoding, sheet=sheet, delimiter=delimiter)
-    return _design(read_types(types, ctr, columns, options), request, between=False)
+    reading = ReadOptions(decimal=decimal, encoding=encoding, sheet=sheet, delimiter=delimiter)
+    return _design(read_types(types, ctr, columns, reading), options, between=False)
 
 
-def fit(auctions: Auctions, request: Request, rng: np.random.Generator) -> Fit:
+def fit(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fit:
     """Bin a log into independent types, and find the best mechanism for them."""
     from lpauction.formulations.design.optimal_mechanism import size
 
-    comfortable = _COMFORTABLE_LP if request.randomised else _COMFORTABLE_MIP
-    bayesian = request.incentives == "bayesian"
-    binning = binned(auctions, request.bins, lambda space: size(space, bayesian) <= comfortable)
+    comfortable = _COMFORTABLE_LP if options.randomised else _COMFORTABLE_MIP
+    bayesian = options.incentives == "bayesian"
+    binning = binned(auctions, options.bins, lambda space: size(space, bayesian) <= comfortable)
     # Binned bids lie between types, so the truth must be best there too, even at a cost.
-    found = _design(binning.space, request, between=not (binning.exact or auctions.by_slot))
+    found = _design(binning.space, options, between=not (binning.exact or auctions.by_slot))
     return replace(found, notes=(_origin(binning), *found.notes))
 
 
-def _design(space: TypeSpace, request: Request, between: bool) -> Fit:
+def _design(space: TypeSpace, options: FitOptions, between: bool) -> Fit:
     from lpauction.formulations.design import optimal_mechanism as formulation
 
     began = time.perf_counter()
-    bayesian = check_choice("The incentives", request.incentives, INCENTIVES) == "bayesian"
-    _check(space, request, formulation.size(space, bayesian))
+    bayesian = check_choice("The incentives", options.incentives, INCENTIVES) == "bayesian"
+    _check(space, options, formulation.size(space, bayesian))
     # With one value a type, thresholds are optimal anyway; a lone bidder picks from a menu.
     plain = all(types.is_grid and len(types.levels) == 1 for types in space.bidders)
     between = between and not plain and len(space.bidders) > 1
     with track("Solving for the optimal mechanism", None):
         model = formulation.optimal_mechanism(
             space,
-            revenue_share=request.revenue_share,
+            revenue_share=options.revenue_share,
             bayesian=bayesian,
-            randomised=request.randomised,
+            randomised=options.randomised,
             between=between,
         )
-        report, priced = _solve(model, request)
+        report, priced = _solve(model, options)
     chances = np.zeros((space.profiles, len(space.bidders), space.slots))
     chances[tuple(np.array(list(model.x)).T)] = report.values("x").to_numpy()
-    table = tabulate(space, chances, request.incentives, between or plain)
+    table = tabulate(space, chances, options.incentives, between or plain)
     names = ["participation", "truthful", *["threshold"] * between]
     names = [name for name in names if len(model.component(name))]
-    proof = Proof(
-        solver=request.solver,
+    proof = OptimalityBound(
+        solver=options.solver,
         status=str(report.status),
-        incumbent=_objective(table, request.revenue_share),
+        incumbent=_objective(table, options.revenue_share),
         # The LP's figure is refined, where CBC gives a MIP's to eight digits.
         bound=priced.objective if report.status == "optimal" else report.bound,
         seconds=time.perf_counter() - began,
-        scope=_scope(space, request, between),
+        scope=_scope(space, options, between),
     )
     return Fit(
         mechanism=TableMechanism({None: table}),
         proof=proof,
         model=model,
         tables={"binding": binding(space, priced, names, model.unit.value)},
-        notes=tuple(_notes(table, request)),
+        notes=tuple(_notes(table, options)),
     )
 
 
-def _check(space: TypeSpace, request: Request, size: int) -> None:
-    check_choice("The solver", request.solver, SOLVERS)
-    if not isinstance(request.randomised, bool | np.bool_):
-        raise InputError(f"randomised is {request.randomised!r}. Give True or False.")
+def _check(space: TypeSpace, options: FitOptions, size: int) -> None:
+    check_choice("The solver", options.solver, SOLVERS)
+    if not isinstance(options.randomised, bool | np.bool_):
+        raise InputError(f"randomised is {options.randomised!r}. Give True or False.")
     if size > LARGEST_SIZE:
         raise InputError(
             f"The type space is too large: {len(space.bidders):,} bidders make "
@@ -159,21 +159,21 @@ def _count(number: int) -> str:
     return f"{number:,}" if number < 10**15 else f"about 1e{math.log10(number):.0f}"
 
 
-def _solve(model: pyo.ConcreteModel, request: Request) -> tuple[SolveReport, SolveReport]:
+def _solve(model: pyo.ConcreteModel, options: FitOptions) -> tuple[SolveReport, SolveReport]:
     """Return the solve, and the one whose duals to show: for a MIP, that with its integers fixed."""
     for variable in (*model.x.values(), *model.pay.values()):
         variable.value = 0  # Selling nothing is truthful, so the MIP always has an incumbent.
     report = priced = solve(
-        model, request.solver, time_limit=request.time_limit, gap=request.gap, warm_start=True
+        model, options.solver, time_limit=options.time_limit, gap=options.gap, warm_start=True
     )
-    if not request.randomised and report.objective is not None:
+    if not options.randomised and report.objective is not None:
         for index, chance in report.values("x").items():
             model.x[index].fix(round(chance))
-        priced = solve(model, request.solver)
+        priced = solve(model, options.solver)
         model.x.unfix()
     if priced.status != "optimal":
         raise SolverError(
-            f"The {request.solver} solve for the optimal mechanism ended as {priced.status}, with "
+            f"The {options.solver} solve for the optimal mechanism ended as {priced.status}, with "
             "no mechanism to give. Allow more time, or use fewer types or bins."
         )
     return report, priced
@@ -190,9 +190,9 @@ def _objective(table: OutcomeTable, share: float) -> float:
     return float(space.probability @ (share * revenue + (1 - share) * welfare))
 
 
-def _scope(space: TypeSpace, request: Request, between: bool) -> str:
-    kind = "randomised" if request.randomised else "deterministic"
-    incentives = "Bayesian" if request.incentives == "bayesian" else "dominant-strategy"
+def _scope(space: TypeSpace, options: FitOptions, between: bool) -> str:
+    kind = "randomised" if options.randomised else "deterministic"
+    incentives = "Bayesian" if options.incentives == "bayesian" else "dominant-strategy"
     return (
         f"{kind} mechanisms with {incentives} incentives on these {space.profiles:,} profiles of "
         f"independent types{' and on the values between them' * between}"
@@ -209,7 +209,7 @@ def _origin(binning: Binning) -> str:
     )
 
 
-def _notes(table: OutcomeTable, request: Request) -> Iterator[str]:
+def _notes(table: OutcomeTable, options: FitOptions) -> Iterator[str]:
     if table.incentives == "bayesian":
         yield (
             "The truth is best only on average over truthful rivals, so audit, which knows the "
@@ -224,7 +224,7 @@ def _notes(table: OutcomeTable, request: Request) -> Iterator[str]:
         yield (
             "Some outcomes are lotteries, and a bidder pays for its chances whether or not it wins."
         )
-    if not request.randomised:
+    if not options.randomised:
         yield "The duals are those of the LP that is left when the MIP's allocation is fixed."
-    if request.revenue_share == 0:
+    if options.revenue_share == 0:
         yield "Revenue has no weight, so the payments are the greatest that keep it truthful."

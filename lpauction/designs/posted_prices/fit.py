@@ -10,7 +10,7 @@ import numpy as np
 
 from lpauction.core.arrays import Floats
 from lpauction.core.errors import SolverError
-from lpauction.designs.family import Fit, Request
+from lpauction.designs.family import Fit, FitOptions
 from lpauction.designs.mip import checked_proof, earned, solve_by
 from lpauction.designs.posted_prices.search import SHADE, Buyers, search
 from lpauction.market.auctions import Auctions
@@ -27,15 +27,15 @@ _SHADES = (0.0, SHADE, 10 * SHADE, 100 * SHADE)
 _SCOPE = "all posted prices on this sample"
 
 
-def fit_search(auctions: Auctions, request: Request, rng: np.random.Generator) -> Fit:
+def fit_search(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fit:
     """Tune the prices by line searches."""
-    return _searched(auctions, request, rng, request.time_limit)[2]
+    return _searched(auctions, options, rng, options.time_limit)[2]
 
 
-def fit_mip(auctions: Auctions, request: Request, rng: np.random.Generator) -> Fit:
+def fit_mip(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fit:
     """Tune the prices by a MIP that starts from the search's, which stand if it cannot be used."""
-    deadline = time.perf_counter() + request.time_limit
-    buyers, start, searched = _searched(auctions, request, rng, request.time_limit / 2)
+    deadline = time.perf_counter() + options.time_limit
+    buyers, start, searched = _searched(auctions, options, rng, options.time_limit / 2)
     if (size := np.count_nonzero(buyers.bids)) > LARGEST_SIZE:
         cause = (
             f"The sample has {size:,} pairs of a distinct type and a slot, and the MIP takes "
@@ -43,7 +43,7 @@ def fit_mip(auctions: Auctions, request: Request, rng: np.random.Generator) -> F
         )
     else:
         try:
-            return best_prices(auctions, buyers, start, request, deadline)
+            return best_prices(auctions, buyers, start, options, deadline)
         except SolverError as error:  # The search's prices are sound whatever a solver does.
             cause = f"The MIP was set aside: {error}"
     note = f"{cause} These prices are the search's, with no proof that they are the best."
@@ -51,18 +51,18 @@ def fit_mip(auctions: Auctions, request: Request, rng: np.random.Generator) -> F
 
 
 def _searched(
-    auctions: Auctions, request: Request, rng: np.random.Generator, seconds: float
+    auctions: Auctions, options: FitOptions, rng: np.random.Generator, seconds: float
 ) -> tuple[Buyers, Floats, Fit]:
     check_lone_bidders(auctions)
     deadline = time.perf_counter() + seconds
-    buyers = Buyers.of(auctions, request.revenue_share)
+    buyers = Buyers.of(auctions, options.revenue_share)
     prices = search(buyers, rng, deadline)
     notes = ("The time limit cut the search short.",) * (time.perf_counter() >= deadline)
     return buyers, prices, Fit(mechanism=_posted(auctions, buyers, [prices])[0], notes=notes)
 
 
 def best_prices(
-    auctions: Auctions, buyers: Buyers, start: Floats, request: Request, deadline: float
+    auctions: Auctions, buyers: Buyers, start: Floats, options: FitOptions, deadline: float
 ) -> Fit:
     """Solve the MIP from the prices ``start``, which stay unless they are beaten."""
     from lpauction.formulations.design.posted_prices import (
@@ -73,7 +73,7 @@ def best_prices(
     choices = buyers.choices(start)
     for (buyer, slot), buys in model.buy.items():
         buys.value = int(choices[buyer - 1] == slot)
-    report = solve_by(deadline, model, request)
+    report = solve_by(deadline, model, options)
     candidates = [start]
     if report.objective is not None and len(model.buy):
         candidates.append(buyers.top * np.clip(_exact_prices(model, report), 0.0, 1.0))

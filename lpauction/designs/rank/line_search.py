@@ -21,7 +21,7 @@ def as_sample(auctions: Auctions, revenue_share: float) -> Sample:
         auctions.offsets,
         auctions.bids,
         frozen(np.zeros(auctions.rows, np.int32)) if bidder is None else bidder,
-        auctions.reach,
+        auctions.eligible_slots,
         auctions.rate_row,
         frozen(np.ones(auctions.rows)) if quality is None else quality,
         auctions.rates.values,

@@ -10,7 +10,7 @@ import pandas as pd
 from lpauction.core.arrays import Floats
 from lpauction.core.errors import InputError
 from lpauction.core.progress import track
-from lpauction.designs.family import Fit, Proof, Request
+from lpauction.designs.family import Fit, FitOptions, OptimalityBound
 from lpauction.designs.mip import checked_proof, earned, solve_by
 from lpauction.designs.pooling import FEW_BIDS
 from lpauction.designs.rank.line_search import first_slot_clicks
@@ -29,28 +29,28 @@ _NOISE = 1e-12
 _LATE = 2.0  # Seconds past the time limit that are worth a note.
 
 
-def fit_weights(auctions: Auctions, request: Request, rng: np.random.Generator) -> Fit:
+def fit_weights(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fit:
     """Tune a rank rule's weights."""
-    return _fit(auctions, request, rng, (WEIGHT,))
+    return _fit(auctions, options, rng, (WEIGHT,))
 
 
-def fit_reserves(auctions: Auctions, request: Request, rng: np.random.Generator) -> Fit:
+def fit_reserves(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fit:
     """Tune a rank rule's weights and reserves."""
-    return _fit(auctions, request, rng, (RESERVE, WEIGHT))
+    return _fit(auctions, options, rng, (RESERVE, WEIGHT))
 
 
 def _fit(
-    auctions: Auctions, request: Request, rng: np.random.Generator, kinds: tuple[int, ...]
+    auctions: Auctions, options: FitOptions, rng: np.random.Generator, kinds: tuple[int, ...]
 ) -> Fit:
-    _check(auctions, request.solver)
-    rule = RankSearch(auctions, request.revenue_share, kinds).unpooled(rng)
-    deadline = time.perf_counter() + request.time_limit
+    _check(auctions, options.solver)
+    rule = RankSearch(auctions, options.revenue_share, kinds).unpooled(rng)
+    deadline = time.perf_counter() + options.time_limit
     fits: list[Fit] = []
-    proofs: list[Proof] = []
+    proofs: list[OptimalityBound] = []
     with track("Solving", len(_RATIOS)) as advance:
         for fineness in range(len(_RATIOS)):
             grid = grid_around(auctions, rule, fineness, RESERVE in kinds)
-            rule, fit = best_on_grid(auctions, rule, grid, request, deadline)
+            rule, fit = best_on_grid(auctions, rule, grid, options, deadline)
             assert fit.proof is not None
             fits.append(fit)
             proofs.append(fit.proof)
@@ -58,12 +58,12 @@ def _fit(
             if fit.proof.status == "time limit" or time.perf_counter() >= deadline:
                 break
     fit = _concluded(fits, proofs)
-    return replace(fit, notes=(*fit.notes, *_cautions(auctions, request, deadline)))
+    return replace(fit, notes=(*fit.notes, *_cautions(auctions, options, deadline)))
 
 
-def _cautions(auctions: Auctions, request: Request, deadline: float) -> Iterator[str]:
+def _cautions(auctions: Auctions, options: FitOptions, deadline: float) -> Iterator[str]:
     if (late := time.perf_counter() - deadline) > _LATE:
-        yield f"{request.solver} ran {late:.0f} s past the time limit before it could be stopped."
+        yield f"{options.solver} ran {late:.0f} s past the time limit before it could be stopped."
     if auctions.bidder is not None:
         bids = np.unique(auctions.bidder, return_counts=True)[1]
         if rare := np.count_nonzero(bids < FEW_BIDS):
@@ -83,8 +83,8 @@ def _check(auctions: Auctions, solver: str) -> None:
             f"to {size:,.0f}, and its limit on {solver} is {largest:,}. Use --method search."
         )
     load_mechanism("rank").run(auctions)  # which refuses a log that no rank rule fits
-    furthest = np.maximum.reduceat(auctions.reach, auctions.offsets[:-1])[auctions.auction]
-    if (short := np.flatnonzero(auctions.reach < furthest)).size:
+    furthest = np.maximum.reduceat(auctions.eligible_slots, auctions.offsets[:-1])[auctions.auction]
+    if (short := np.flatnonzero(auctions.eligible_slots < furthest)).size:
         raise InputError(
             f"{auctions.describe(short[0])} can take fewer slots than its rivals, as with max_slot, "
             "which the rank MIP does not model. Use --method search."
@@ -115,16 +115,16 @@ def _reserves_near(centre: float, bids: Floats, fineness: int) -> list[float]:
 
 
 def best_on_grid(
-    auctions: Auctions, start: RankRule, grid: Grid, request: Request, deadline: float
+    auctions: Auctions, start: RankRule, grid: Grid, options: FitOptions, deadline: float
 ) -> tuple[RankRule, Fit]:
     """Solve the MIP from ``start``, the centre of ``grid``, which stays unless it is beaten."""
-    share = request.revenue_share
+    share = options.revenue_share
     model = rank_design(auctions, first_slot_clicks(auctions) ** start.ctr_power, grid, share)
     for (_, step), chosen in model.weight.items():
         chosen.value = int(step == 0)
     for (bidder, level), chosen in model.reserve.items():
         chosen.value = int(grid.reserves[bidder][level] == start.reserves[bidder])
-    report = solve_by(deadline, model, request)
+    report = solve_by(deadline, model, options)
     rule, incumbent = start, earned(start.mechanism(), auctions, share)
     if report.objective is not None:
         found = _chosen(start, grid, report.values("weight"), report.values("reserve"))
@@ -155,7 +155,7 @@ def _scope(grid: Grid, ctr_power: float) -> str:
     return f"its grid only: {', '.join(parts)}, and ctr_power {ctr_power:g}"
 
 
-def _concluded(fits: list[Fit], proofs: list[Proof]) -> Fit:
+def _concluded(fits: list[Fit], proofs: list[OptimalityBound]) -> Fit:
     """Return the fit on the finest grid that has something to say, with a table of all the grids."""
     notes, last = [], len(fits) - 1
     if last and proofs[last].status == "time limit":

@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from lpauction.core.arrays import Bools, Floats, Ints
-from lpauction.designs.family import Fit, Request
-from lpauction.designs.pooling import FEW_BIDS, MANY_BIDS, evidence, evidence_needed
+from lpauction.designs.family import Fit, FitOptions
+from lpauction.designs.pooling import FEW_BIDS, MANY_BIDS, z_score, z_score_needed
 from lpauction.designs.rank.line_search import Line, as_sample, clicks_differ, objective, point_of
 from lpauction.files.mechanisms import load_mechanism
 from lpauction.kernels.compiling import on_all_cores
@@ -32,21 +32,21 @@ _FAR, _NEAR = 64.0, 1.15  # The factors by which a parameter may move in one lin
 _HEAVIEST = 1e6
 
 
-def fit_weights(auctions: Auctions, request: Request, rng: np.random.Generator) -> Fit:
+def fit_weights(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fit:
     """Tune a rank rule's weights."""
-    return _fit(auctions, request, rng, (WEIGHT,))
+    return _fit(auctions, options, rng, (WEIGHT,))
 
 
-def fit_reserves(auctions: Auctions, request: Request, rng: np.random.Generator) -> Fit:
+def fit_reserves(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fit:
     """Tune a rank rule's weights and reserves."""
-    return _fit(auctions, request, rng, (RESERVE, WEIGHT))
+    return _fit(auctions, options, rng, (RESERVE, WEIGHT))
 
 
 def _fit(
-    auctions: Auctions, request: Request, rng: np.random.Generator, kinds: tuple[int, ...]
+    auctions: Auctions, options: FitOptions, rng: np.random.Generator, kinds: tuple[int, ...]
 ) -> Fit:
     load_mechanism("rank").run(auctions)  # which refuses a log that no rank rule fits
-    return Fit(mechanism=RankSearch(auctions, request.revenue_share, kinds).run(rng))
+    return Fit(mechanism=RankSearch(auctions, options.revenue_share, kinds).run(rng))
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,9 +197,9 @@ class RankSearch:
                 replace(line, auctions=line.auctions[half::2].copy()) for half in (0, 1)
             )
             here, best = _ends_of_move(fitted, bidder, _FAR)
-            shown.append(evidence(fitted.at(best) - fitted.at(here)))
+            shown.append(z_score(fitted.at(best) - fitted.at(here)))
             earned.append((tested.at(best) - tested.at(here)).sum())
-        return evidence_needed(np.array(shown), np.array(earned))
+        return z_score_needed(np.array(shown), np.array(earned))
 
     def _line(self, rule: _Rule, kind: int, bidder: int) -> Line:
         group = np.zeros(len(self._bids), np.bool_)
@@ -245,7 +245,7 @@ def _improve(rule: _Rule, line: Line, member: int, span: float, needed: float) -
     here, best = _ends_of_move(line, member, span)
     before = line.at(here)
     gains = line.at(best) - before
-    if gains.sum() <= _NOISE * before.sum() or (needed and evidence(gains) < needed):
+    if gains.sum() <= _NOISE * before.sum() or (needed and z_score(gains) < needed):
         return False
     line.move(best)
     rule.total += gains.sum()

@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from lpauction.core.arrays import NO_SLOT, TIE, Bools, Floats, Ints
-from lpauction.engines.lp.queries import Answer, Frame, Query, Steps
+from lpauction.engines.lp.queries import Answer, ModelTemplate, Query, Steps
 
 _NUDGE = 1e-6  # as a share of the greatest worth: far above a tie, and above a solver's tolerance
 
@@ -28,19 +28,19 @@ def shortfall(worth: Floats, slot: Ints, best: Ints, tolerance: float = TIE) -> 
     return 0.0 if abs(total) <= tolerance * sum(map(abs, differing)) else total
 
 
-def allocate(frame: Frame, worth: Floats, clicks: Floats) -> Steps[Answer]:
+def allocate(template: ModelTemplate, worth: Floats, clicks: Floats) -> Steps[Answer]:
     """Find the best matching that the tie rule names: each bidder in turn gets what it can."""
-    [slot] = yield [Query(frame, worth)]
+    [slot] = yield [Query(template, worth)]
     if slot is None:
         return None
-    possible = yield from _pairs_near_optimal(frame, worth, slot)
+    possible = yield from _pairs_near_optimal(template, worth, slot)
     fixed: dict[int, int] = {}
     for bidder in np.flatnonzero(possible.any(axis=1)).tolist():
         liking = [*np.argsort(-clicks[bidder], kind="stable").tolist(), NO_SLOT]
         better = liking[: liking.index(slot[bidder])]
         options = [j for j in better if possible[bidder, j] and j not in fixed.values()]
         if options:
-            for other in (yield [Query(frame, worth, fixed | {bidder: j}) for j in options]):
+            for other in (yield [Query(template, worth, fixed | {bidder: j}) for j in options]):
                 if other is not None and shortfall(worth, other, slot) <= 0:
                     slot = other
                     break
@@ -48,7 +48,7 @@ def allocate(frame: Frame, worth: Floats, clicks: Floats) -> Steps[Answer]:
     return slot
 
 
-def _pairs_near_optimal(frame: Frame, worth: Floats, slot: Ints) -> Steps[Bools]:
+def _pairs_near_optimal(template: ModelTemplate, worth: Floats, slot: Ints) -> Steps[Bools]:
     """Return pairs that include those of every best matching. Without a tie this takes one solve.
 
     Nudge up each pair not yet seen. If a best matching held one, the nudged optimum would too.
@@ -56,7 +56,7 @@ def _pairs_near_optimal(frame: Frame, worth: Floats, slot: Ints) -> Steps[Bools]
     nudge = _NUDGE * (worth.max(initial=0.0) or 1.0)
     seen = slot[:, None] == np.arange(worth.shape[1])
     while (unseen := ~seen & (worth > -np.inf)).any():
-        [other] = yield [Query(frame, worth + nudge * unseen)]
+        [other] = yield [Query(template, worth + nudge * unseen)]
         assert other is not None  # Worths do not bear on feasibility.
         new = unseen & (other[:, None] == np.arange(worth.shape[1]))
         if not new.any():
@@ -65,12 +65,14 @@ def _pairs_near_optimal(frame: Frame, worth: Floats, slot: Ints) -> Steps[Bools]
     return seen
 
 
-def hurdles(frame: Frame, worth: Floats, bidder: int, slots: list[int]) -> Steps[Floats]:
+def externalities(
+    template: ModelTemplate, worth: Floats, bidder: int, slots: list[int]
+) -> Steps[Floats]:
     """Fix the bidder in each of ``slots``, and in none, and see what the others' best total loses."""
     others = worth.copy()
     others[bidder] = 0.0
     options = [NO_SLOT, *slots]
-    answers = yield [Query(frame, others, {bidder: option}) for option in options]
+    answers = yield [Query(template, others, {bidder: option}) for option in options]
     feasible = {j: slot for j, slot in zip(options, answers, strict=True) if slot is not None}
     baseline = next(iter(feasible.values()))
     losses = np.full(worth.shape[1] + 1, np.inf)

@@ -17,41 +17,41 @@ from lpauction.core.errors import SolverError
 from lpauction.formulations.auction.assignment import assignment
 from lpauction.solvers.from_pyomo import translate
 from lpauction.solvers.pipeline import solve_program, solve_programs
-from lpauction.solvers.standard_form import Program, Solution, Status
+from lpauction.solvers.standard_form import Solution, StandardForm, Status
 
 _Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class ModelTemplate:
     """An assignment model, translated once and then solved for many worths."""
 
-    program: Program
+    program: StandardForm
     x: Ints  # (bidders, slots) the columns of x
 
     @classmethod
-    def of(cls, model: pyo.ConcreteModel) -> "Frame":
+    def of(cls, model: pyo.ConcreteModel) -> "ModelTemplate":
         translation = translate(model)
         x = translation.columns(model.x).reshape(len(model.BIDDERS), len(model.SLOTS))
         return cls(translation.program, x)
 
 
 @lru_cache(maxsize=256)
-def plain_frame(bidders: int, slots: int) -> Frame:
+def unconstrained_template(bidders: int, slots: int) -> ModelTemplate:
     """Return the model that serves every auction of this shape that has no constraints."""
-    return Frame.of(assignment(np.ones((bidders, slots)), [str(i) for i in range(bidders)]))
+    return ModelTemplate.of(assignment(np.ones((bidders, slots)), [str(i) for i in range(bidders)]))
 
 
 @dataclass(frozen=True, eq=False)
 class Query:
     """Asks for a best allocation in which the ``fixed`` bidders hold these slots, or none."""
 
-    frame: Frame
+    template: ModelTemplate
     worth: Floats
     fixed: Mapping[int, int] = field(default_factory=dict)
 
-    def program(self) -> Program:
-        base, x = self.frame.program, self.frame.x
+    def program(self) -> StandardForm:
+        base, x = self.template.program, self.template.x
         allowed = self.worth > -np.inf
         cost, lower, upper = np.zeros(len(base.cost)), base.lower.copy(), base.upper.copy()
         for bidder in self.fixed:
@@ -61,7 +61,7 @@ class Query:
             if slot != NO_SLOT:
                 allowed[bidder, slot], lower[x[bidder, slot]] = True, 1.0
         upper[x[~allowed]] = 0.0
-        return Program(
+        return StandardForm(
             cost, lower, upper, base.integer, base.matrix, base.row_lower, base.row_upper
         )
 
@@ -110,8 +110,8 @@ def answer(queries: Sequence[Query], solver: str) -> list[Answer]:
 
 
 def _allocation(query: Query, solution: Solution, solver: str) -> Answer:
-    whole = query.frame.program.integer.copy()
-    whole[query.frame.x] = True
+    whole = query.template.program.integer.copy()
+    whole[query.template.x] = True
     values = solution.values
     if values is not None and np.abs(values - values.round())[whole].max() > 1e-9:
         solution = solve_program(replace(query.program(), integer=whole), solver)
@@ -119,5 +119,5 @@ def _allocation(query: Query, solution: Solution, solver: str) -> Answer:
         return None
     if solution.status != Status.OPTIMAL or solution.values is None:
         raise SolverError(f"{solver} left an assignment model as {solution.status}.")
-    held = solution.values[query.frame.x] > 0.5
+    held = solution.values[query.template.x] > 0.5
     return np.where(held.any(axis=1), held.argmax(axis=1), NO_SLOT)

@@ -7,47 +7,47 @@ import numpy as np
 import pyomo.environ as pyo
 
 from lpauction.core.arrays import Floats
-from lpauction.engines.base import Contest
+from lpauction.engines.base import ScoredAuctions
 from lpauction.engines.constraints import Constraint, constrain
-from lpauction.engines.lp.queries import Frame, Query, answer, plain_frame
+from lpauction.engines.lp.queries import ModelTemplate, Query, answer, unconstrained_template
 from lpauction.formulations.auction.assignment import assignment
 
 
-def model_of(contest: Contest, auction: int, worth: Floats) -> pyo.ConcreteModel:
+def model_of(scored: ScoredAuctions, auction: int, worth: Floats) -> pyo.ConcreteModel:
     """Build the model of the auction with this index. Under constraints x is 0 or 1."""
-    auctions = contest.auctions
+    auctions = scored.auctions
     bidders = list(auctions.bidder_names(auctions.span(auction)))
     model = assignment(worth, bidders)
-    if contest.constraints:
+    if scored.constraints:
         for entry in model.x.values():
             # Not pyo.Binary, whose section in an LP file overrides the bound of a forbidden pair.
             entry.domain, entry.ub = pyo.NonNegativeIntegers, 1 if entry.ub is None else 0
-    return constrain(model, contest.constraints, auctions, auction)
+    return constrain(model, scored.constraints, auctions, auction)
 
 
-def frame_of(contest: Contest, auction: int, bidders: int | None = None) -> Frame:
+def template_of(scored: ScoredAuctions, auction: int, bidders: int | None = None) -> ModelTemplate:
     """Return the translated model of the auction with this index. It holds no bids.
 
     Without constraints it may be for only some number of ``bidders``.
     """
-    shape = bidders or int(contest.auctions.sizes[auction]), contest.auctions.slots
-    if not contest.constraints:
-        return plain_frame(*shape)
-    if auction not in contest.frames:
-        contest.frames[auction] = Frame.of(model_of(contest, auction, np.ones(shape)))
-    return contest.frames[auction]
+    shape = bidders or int(scored.auctions.sizes[auction]), scored.auctions.slots
+    if not scored.constraints:
+        return unconstrained_template(*shape)
+    if auction not in scored.templates:
+        scored.templates[auction] = ModelTemplate.of(model_of(scored, auction, np.ones(shape)))
+    return scored.templates[auction]
 
 
-def at_fault(contest: Contest, auction: int, fixed: Mapping[int, int], solver: str) -> str:
+def at_fault(scored: ScoredAuctions, auction: int, fixed: Mapping[int, int], solver: str) -> str:
     """Name constraints that cannot all hold with ``fixed``, though any fewer of them can."""
-    worth = contest.worth(contest.auctions.span(auction))
+    worth = scored.worth(scored.auctions.span(auction))
 
     def feasible(constraints: Sequence[Constraint]) -> bool:
-        frame = frame_of(replace(contest, constraints=tuple(constraints)), auction)
-        return answer([Query(frame, worth, fixed)], solver)[0] is not None
+        template = template_of(replace(scored, constraints=tuple(constraints)), auction)
+        return answer([Query(template, worth, fixed)], solver)[0] is not None
 
-    needed = list(contest.constraints)
-    for constraint in contest.constraints:
+    needed = list(scored.constraints)
+    for constraint in scored.constraints:
         rest = [other for other in needed if other is not constraint]
         if not feasible(rest):
             needed = rest

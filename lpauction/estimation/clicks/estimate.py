@@ -10,7 +10,7 @@ import pandas as pd
 
 from lpauction.core.display import card, lines, table
 from lpauction.core.errors import InputWarning, check_choice
-from lpauction.estimation.clicks.fit import Fit, fit_rates
+from lpauction.estimation.clicks.fit import SeparableFit, fit_rates
 from lpauction.estimation.clicks.slot_effects import independence
 from lpauction.files.impressions import Counts, read_counts
 from lpauction.files.source import Source
@@ -106,7 +106,7 @@ def estimate_clicks(
     return ClickRates(model, bool(monotone), messages, _long(counts, fit, monotone))
 
 
-def _long(counts: Counts, fit: Fit, monotone: bool) -> pd.DataFrame:
+def _long(counts: Counts, fit: SeparableFit, monotone: bool) -> pd.DataFrame:
     row, slot = np.nonzero(counts.offered)
     rates = (fit.falling if monotone else fit.rates)[row, slot]
     return pd.DataFrame(
@@ -123,7 +123,9 @@ def _long(counts: Counts, fit: Fit, monotone: bool) -> pd.DataFrame:
     )
 
 
-def cautions(counts: Counts, fit: Fit, *, separable: bool, monotone: bool) -> Iterator[str]:
+def cautions(
+    counts: Counts, fit: SeparableFit, *, separable: bool, monotone: bool
+) -> Iterator[str]:
     """Yield a message for each weakness of the data or the fit."""
     yield from _thin(counts, fit)
     if independence(counts.impressions, counts.keyword) < _SURPRISE:
@@ -142,7 +144,7 @@ def cautions(counts: Counts, fit: Fit, *, separable: bool, monotone: bool) -> It
     yield from _rising(counts, fit, monotone)
 
 
-def _thin(counts: Counts, fit: Fit) -> Iterator[str]:
+def _thin(counts: Counts, fit: SeparableFit) -> Iterator[str]:
     wide = counts.offered & (fit.high > _WIDE * fit.low)
     few = np.flatnonzero(counts.clicks.sum(axis=0) < _FEW_CLICKS)
     signs = []
@@ -160,7 +162,7 @@ def _thin(counts: Counts, fit: Fit) -> Iterator[str]:
         )
 
 
-def _rising(counts: Counts, fit: Fit, monotone: bool) -> Iterator[str]:
+def _rising(counts: Counts, fit: SeparableFit, monotone: bool) -> Iterator[str]:
     rises = np.argwhere((np.diff(fit.rates) > 0) & counts.offered[:, 1:])
     if not len(rises):
         return

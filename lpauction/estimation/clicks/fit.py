@@ -14,7 +14,7 @@ _STEADYING_CLICKS = 20
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class SeparableFit:
     """Rates as (rows, slots) arrays.
 
     Attributes:
@@ -33,7 +33,7 @@ class Fit:
     evidence: float
 
 
-def fit_rates(counts: Counts, *, separable: bool) -> Fit:
+def fit_rates(counts: Counts, *, separable: bool) -> SeparableFit:
     """Fit slot effects, then shrink cells towards their row, and rows towards their keyword."""
     effects, covariance = slot_effects(counts)
     clicks, exposure = _as_poisson(counts.clicks, counts.impressions * effects, effects)
@@ -60,7 +60,7 @@ def fit_rates(counts: Counts, *, separable: bool) -> Fit:
         falling = non_increasing(rates, 1 / (rates * variance), counts.slots)
     low, high = (rates * _gamma_quantile(variance, tail) for tail in (_TAIL, 1 - _TAIL))
     rates, falling, low, high = (np.minimum(each, 1) for each in (rates, falling, low, high))
-    return Fit(rates, falling, low, high, departure, evidence)
+    return SeparableFit(rates, falling, low, high, departure, evidence)
 
 
 def non_increasing(rates: Floats, weights: Floats, slots: Ints | None = None) -> Floats:

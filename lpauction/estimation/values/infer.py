@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from lpauction.bidders.envy_free import lowest_envy_free, shortfall
-from lpauction.bidders.next_price import Standings, bind_next_price, runs_of
+from lpauction.bidders.next_price import NextPriceRanking, bind_next_price, runs_of
 from lpauction.core.arrays import TIE, Bools, Floats, frozen
 from lpauction.core.errors import InputWarning, SolverError, check_choice
 from lpauction.core.progress import track
@@ -20,7 +20,7 @@ from lpauction.mechanisms.scored.scoring import Scoring
 from lpauction.solvers.pipeline import SOLVERS
 
 _SLACK = 1e-9  # envy that counts as rounding, as a share of what the first slot would cost
-_DUST = 1e-15  # the same, as a share of the top bid; it matters where every price is 0
+_ROUNDING = 1e-15  # the same, as a share of the top bid; it matters where every price is 0
 _SOLVER_SLACKS = 100  # CBC gives eight digits.
 _MODEL_PAIRS = 20_000  # pairs of a bid and a slot in one Pyomo model
 
@@ -43,8 +43,8 @@ def infer_values(
     scoring = bind_next_price(rule, auctions)
     parts = []
     for chunk in map(auctions.take, runs_of(auctions)):
-        standings = Standings.of(scoring, chunk)
-        parts.append((standings.slot, *_bounds(standings, chunk.bids, _slack(standings))))
+        ranking = NextPriceRanking.of(scoring, chunk)
+        parts.append((ranking.slot, *_bounds(ranking, chunk.bids, _slack(ranking))))
     slot, low, high, fits = map(np.concatenate, zip(*parts, strict=True))
     change = np.zeros(auctions.rows)
     misfits = np.unique(auctions.auction[~fits])
@@ -72,24 +72,24 @@ def equilibrium_bids(auctions: Auctions, mechanism: MechanismSource = "gsp") -> 
     return replace(bids, attributes={**bids.attributes, "envy_free": frozen(flags)})
 
 
-def _slack(standings: Standings) -> Floats:
+def _slack(ranking: NextPriceRanking) -> Floats:
     """Return (rows,) how much envy, as a payment, is put down to rounding."""
-    auctions = standings.auctions
-    top = np.maximum.reduceat(standings.scores(auctions.bids), auctions.offsets[:-1])
-    top_bid = standings.bids_for(top[auctions.auction, None])[:, 0]
-    dearest = standings.prices(auctions.bids)[:, 0] + np.abs(standings.offset)
-    return standings.clicks[:, 0] * (_SLACK * dearest + _DUST * top_bid)
+    auctions = ranking.auctions
+    top = np.maximum.reduceat(ranking.scores(auctions.bids), auctions.offsets[:-1])
+    top_bid = ranking.bids_for(top[auctions.auction, None])[:, 0]
+    dearest = ranking.prices(auctions.bids)[:, 0] + np.abs(ranking.offset)
+    return ranking.clicks[:, 0] * (_SLACK * dearest + _ROUNDING * top_bid)
 
 
-def _bounds(standings: Standings, bids: Floats, slack: Floats) -> tuple[Floats, Floats, Bools]:
+def _bounds(ranking: NextPriceRanking, bids: Floats, slack: Floats) -> tuple[Floats, Floats, Bools]:
     """Return each row's least and greatest value, and whether any value fits it.
 
     Against each other slot, and against none, value × extra clicks ≤ extra payment.
     """
     no_slot = ((0, 0), (0, 1))  # A last column of zeros, which is the one that NO_SLOT indexes.
-    clicks = np.pad(standings.clicks, no_slot)
-    payments = clicks * np.pad(standings.prices(bids), no_slot)
-    held = np.arange(len(bids)), standings.slot
+    clicks = np.pad(ranking.clicks, no_slot)
+    payments = clicks * np.pad(ranking.prices(bids), no_slot)
+    held = np.arange(len(bids)), ranking.slot
     extra_clicks, extra_payment = clicks - clicks[held][:, None], payments - payments[held][:, None]
     more, fewer = extra_clicks > TIE * clicks, extra_clicks < -TIE * clicks
 
@@ -113,10 +113,10 @@ def _mended(scoring: Scoring, auctions: Auctions, solver: str) -> Floats:
     parts = []
     with track("Perturbing", len(auctions)) as advance:
         for chunk in auctions.chunks(_MODEL_PAIRS // auctions.slots + 1):
-            standings = Standings.of(scoring, chunk)
-            change = least_perturbation(standings, solver)
-            bids, slack = chunk.bids + np.nan_to_num(change), _SOLVER_SLACKS * _slack(standings)
-            low, high, fits = _bounds(standings, bids, slack)
+            ranking = NextPriceRanking.of(scoring, chunk)
+            change = least_perturbation(ranking, solver)
+            bids, slack = chunk.bids + np.nan_to_num(change), _SOLVER_SLACKS * _slack(ranking)
+            low, high, fits = _bounds(ranking, bids, slack)
             hopeless = np.isnan(change)
             if (wrong := np.flatnonzero(~fits & ~hopeless)).size:
                 raise SolverError(

@@ -6,20 +6,20 @@ from itertools import pairwise
 import numpy as np
 from scipy.sparse import csr_array
 
-from lpauction.bidders.next_price import NOBODY, Standings
+from lpauction.bidders.next_price import NOBODY, NextPriceRanking
 from lpauction.core.arrays import NO_SLOT, TIE, Floats, Ints
 from lpauction.core.errors import SolverError
 from lpauction.formulations.log.bid_perturbation import RankedBids, bid_perturbation
 from lpauction.solvers.from_pyomo import translate
 from lpauction.solvers.pipeline import solve_programs
-from lpauction.solvers.standard_form import Program, Status
+from lpauction.solvers.standard_form import StandardForm, Status
 
 
-def least_perturbation(standings: Standings, solver: str) -> Floats:
+def least_perturbation(ranking: NextPriceRanking, solver: str) -> Floats:
     """Return (rows,) what to add to each bid; NaN throughout an auction that no change mends."""
-    auctions = standings.auctions
-    rows = np.flatnonzero((standings.slot != NO_SLOT) | (standings.missed != NO_SLOT))
-    model = bid_perturbation(ranked_bids(standings, rows))
+    auctions = ranking.auctions
+    rows = np.flatnonzero((ranking.slot != NO_SLOT) | (ranking.missed != NO_SLOT))
+    model = bid_perturbation(ranked_bids(ranking, rows))
     translation = translate(model)
     column_auction, row_auction = (
         auctions.auction[rows[[_bidder(entry.index()) for entry in entries]]]
@@ -44,28 +44,28 @@ def least_perturbation(standings: Standings, solver: str) -> Floats:
     return change
 
 
-def ranked_bids(standings: Standings, rows: Ints) -> RankedBids:
+def ranked_bids(ranking: NextPriceRanking, rows: Ints) -> RankedBids:
     """Gather the LP's data for ``rows``, which are those that meet their floors."""
-    auctions = standings.auctions
+    auctions = ranking.auctions
     number = np.full(auctions.rows + 1, NOBODY)  # The last entry maps NOBODY to itself.
     number[rows] = np.arange(len(rows))
-    auction, missed = auctions.auction[rows], standings.missed[rows]
-    setter = standings.setter[auction]
-    runner_up = standings.setter[auction, missed]
-    ahead = np.where(runner_up == rows, standings.holder[auction, missed], runner_up)
+    auction, missed = auctions.auction[rows], ranking.missed[rows]
+    runners_up = ranking.runner_up[auction]
+    runner_up = ranking.runner_up[auction, missed]
+    ahead = np.where(runner_up == rows, ranking.holder[auction, missed], runner_up)
     # Where the two are equal the score serves better: it can rise, and the floor cannot.
-    floor_score = standings.scores(standings.floor)[rows, None]
-    under_floor = standings.scores(auctions.bids)[setter] < floor_score * (1 - TIE)
+    floor_score = ranking.scores(ranking.floor)[rows, None]
+    under_floor = ranking.scores(auctions.bids)[runners_up] < floor_score * (1 - TIE)
     return RankedBids(
         bid=auctions.bids[rows],
-        weight=standings.weight[rows],
-        offset=standings.offset[rows],
-        floor=standings.floor[rows],
-        slot=standings.slot[rows],
+        weight=ranking.weight[rows],
+        offset=ranking.offset[rows],
+        floor=ranking.floor[rows],
+        slot=ranking.slot[rows],
         ahead=number[np.where(missed == NO_SLOT, NOBODY, ahead)],
-        clicks=standings.clicks[rows],
-        setter=number[setter],
-        at_floor=(setter == NOBODY) | under_floor,
+        clicks=ranking.clicks[rows],
+        runner_up=number[runner_up],
+        at_floor=(runner_up == NOBODY) | under_floor,
     )
 
 
@@ -73,7 +73,9 @@ def _bidder(index: int | tuple[int, int]) -> int:
     return index[0] if isinstance(index, tuple) else index
 
 
-def _blocks(whole: Program, column_block: Ints, row_block: Ints, count: int) -> Iterator[Program]:
+def _blocks(
+    whole: StandardForm, column_block: Ints, row_block: Ints, count: int
+) -> Iterator[StandardForm]:
     """Split a program into its auctions, so that each is scaled, and can fail, by itself."""
     columns, rows = (np.argsort(block, kind="stable") for block in (column_block, row_block))
     matrix = whole.matrix[rows][:, columns]
@@ -85,7 +87,7 @@ def _blocks(whole: Program, column_block: Ints, row_block: Ints, count: int) -> 
         starts = matrix.indptr[top : bottom + 1]
         entries, across, down = slice(starts[0], starts[-1]), columns[left:right], rows[top:bottom]
         arrays = matrix.data[entries], matrix.indices[entries] - left, starts - starts[0]
-        yield Program(
+        yield StandardForm(
             whole.cost[across],
             whole.lower[across],
             whole.upper[across],

@@ -103,14 +103,14 @@ def empty_rows(block: Block) -> Bools:
 
 
 @dataclass
-class Sifter:
+class NonDataRows:
     """Finds the totals and the repeated headers in one file that was laid out for people."""
 
     name: str
     _is_first: bool = True
     _total_is_label: bool = False
 
-    def sift(self, block: Block, is_last: bool) -> dict[str, Bools]:
+    def find(self, block: Block, is_last: bool) -> dict[str, Bools]:
         """Return, for each reason, the rows of the next block that are not data."""
         found = {_HEADER_AGAIN: _headers(block), FOOTER: self._totals(block, is_last)}
         self._is_first = False

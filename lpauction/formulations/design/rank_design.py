@@ -62,7 +62,7 @@ def rank_design(
     ``ahead`` sums the ``apart`` at which i outranks k. Only ``weight`` and ``reserve`` are binary.
 
     Args:
-        auctions: all the rows of an auction have the same reach.
+        auctions: all the rows of an auction have the same eligible slots.
         factor: (rows,) what multiplies each row's weight.
     """
     model, sample = pyo.ConcreteModel("rank_design"), _Sample(auctions, factor, grid)
@@ -91,13 +91,15 @@ class _Sample:
 
     @cached_property
     def clicks(self) -> Floats:
-        """(rows, slots + 1), with 0 beyond a row's reach."""
+        """(rows, slots + 1), with 0 beyond a row's last slot."""
         padded = np.pad(self.auctions.clicks(), ((0, 0), (0, 1)))
-        return padded * (np.arange(padded.shape[1]) < self.auctions.reach[:, None])
+        return padded * (np.arange(padded.shape[1]) < self.auctions.eligible_slots[:, None])
 
     @cached_property
     def last_rank(self) -> Ints:
-        return np.minimum(self.auctions.reach + 1, self.auctions.sizes[self.auctions.auction])
+        return np.minimum(
+            self.auctions.eligible_slots + 1, self.auctions.sizes[self.auctions.auction]
+        )
 
     def ranks(self, row: int) -> range:
         return range(1, self.last_rank[row] + 1)

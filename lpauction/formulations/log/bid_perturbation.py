@@ -23,7 +23,7 @@ class RankedBids:
     slot: Ints  # (bidders,) the slot held
     ahead: Ints  # (bidders,) the bidder whose score this one's must not pass
     clicks: Floats  # (bidders, slots), 0 where the bidder does not want the slot
-    setter: Ints  # (bidders, slots) whose score prices each slot of the bidder's auction
+    runner_up: Ints  # (bidders, slots) whose score prices each slot of the bidder's auction
     at_floor: Bools  # (bidders, slots) true where the slot would cost the bidder its floor
 
 
@@ -34,19 +34,19 @@ def bid_perturbation(given: RankedBids) -> pyo.ConcreteModel:
 
         min  Σ raised[i] + lowered[i]
         s.t. score[i] ≤ score[ahead[i]]                                    same_ranking
-             price[i] ≥ offset[i] + score[setter[i, slot[i]]] / weight[i]  next_price
+             price[i] ≥ offset[i] + score[runner_up[i, slot[i]]] / weight[i] next_price
              value[i] ≥ price[i]                                           no_loss
              c[i, slot[i]] (value[i] − price[i]) ≥ c[i, j] (value[i] − p[i, j])    no_envy
              b[i] ≥ floor[i],  price[i] ≥ floor[i]
 
-    p[i, j] is floor[i] or offset[i] + score[setter[i, j]] / weight[i], whichever is greater at the
+    p[i, j] is floor[i] or offset[i] + score[runner_up[i, j]] / weight[i], whichever is greater at the
     logged bids. A bidder without clicks needs no inequality: a value of 0 fits it. Every index
     starts with a bidder, and no constraint spans two auctions.
     """
     bid, weight, offset, floor = (
         each.tolist() for each in (given.bid, given.weight, given.offset, given.floor)
     )
-    slot, clicks, setter = given.slot.tolist(), given.clicks.tolist(), given.setter.tolist()
+    slot, clicks, runner_up = given.slot.tolist(), given.clicks.tolist(), given.runner_up.tolist()
     paying = [i for i, held in enumerate(slot) if held != NO_SLOT and clicks[i][held] > 0]
     others = [(i, j) for i in paying for j, c in enumerate(clicks[i]) if c > 0 and j != slot[i]]
 
@@ -77,7 +77,7 @@ def bid_perturbation(given: RankedBids) -> pyo.ConcreteModel:
 
     @model.Constraint(model.PAYING)
     def next_price(m: pyo.ConcreteModel, i: int) -> object:
-        rival = setter[i][slot[i]]
+        rival = runner_up[i][slot[i]]
         return pyo.Constraint.Skip if rival < 0 else m.price[i] - bid_to_match(i, rival) >= 0
 
     @model.Constraint(model.PAYING)
@@ -87,7 +87,7 @@ def bid_perturbation(given: RankedBids) -> pyo.ConcreteModel:
     @model.Constraint(model.OTHER_SLOTS)
     def no_envy(m: pyo.ConcreteModel, i: int, j: int) -> object:
         own, other = clicks[i][slot[i]], clicks[i][j]
-        price = floor[i] if given.at_floor[i, j] else bid_to_match(i, setter[i][j])
+        price = floor[i] if given.at_floor[i, j] else bid_to_match(i, runner_up[i][j])
         return (own - other) * m.value[i] - own * m.price[i] + other * price >= 0
 
     return model

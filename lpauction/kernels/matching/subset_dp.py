@@ -5,7 +5,7 @@ mispredict. One pass gives the best total of the bidders before i on each set of
 same for those after i. Joining the two gives W_j, the others' best total when i holds slot j.
 
 Totals carry the rounding error of their largest term, and they cannot apply the tie rule. So an
-auction with a near tie, or with worths far apart, is passed on to ``kernels.careful``.
+auction with a near tie, or with worths far apart, is passed on to ``hungarian_exact``.
 """
 
 from typing import NamedTuple
@@ -13,15 +13,15 @@ from typing import NamedTuple
 import numpy as np
 
 from lpauction.core.arrays import NO_SLOT, Floats, Ints
-from lpauction.kernels import simd as lanes
+from lpauction.kernels import simd
 from lpauction.kernels.batch import (
-    DUST,
     EVERYONE,
     FAR_APART,
     NEAR_TIE,
+    ROUNDING,
     WINNERS,
     Answers,
-    Board,
+    ScoredBatch,
     fill_worth,
 )
 from lpauction.kernels.compiling import kernel, step
@@ -58,46 +58,46 @@ def new_tables(bidders: int, slots: int) -> Tables:
         bidders + 1,
     )
     return Tables(
-        tuple(range(slots)), lanes.rows(1, slots), *(lanes.rows(each, LANES) for each in heights)
+        tuple(range(slots)), simd.rows(1, slots), *(simd.rows(each, LANES) for each in heights)
     )
 
 
 @kernel
-def clear_small(
-    board: Board, auctions: Ints, asked: int, tables: Tables, answers: Answers
+def allocate_small(
+    batch: ScoredBatch, auctions: Ints, asked: int, tables: Tables, answers: Answers
 ) -> tuple[int, int]:
-    """Allocate ``auctions``, and write the hurdles asked for.
+    """Allocate ``auctions``, and write the externalities asked for.
 
-    Move the unsure auctions to the front instead. Return the hurdles' end, and how many those are.
+    Move the unsure auctions to the front instead. Return the end of what was written, and their count.
     """
     count, unsure = 0, 0
     for base in range(0, len(auctions), LANES):
-        batch = auctions[base : base + LANES]
-        bidders = _gather(board, batch, tables)
+        abreast = auctions[base : base + LANES]
+        bidders = _gather(batch, abreast, tables)
         _sweep_forward(tables, bidders)
         _sweep_back(tables, bidders)
         _choose(tables, bidders)
-        for lane, auction in enumerate(batch):
+        for lane, auction in enumerate(abreast):
             if tables.chosen[bidders, lane]:
                 auctions[unsure] = auction
                 unsure += 1
             else:
-                count = _write(board, auction, asked, tables, lane, answers, count)
+                count = _write(batch, auction, asked, tables, lane, answers, count)
     return count, unsure
 
 
 @step
-def _gather(board: Board, batch: Ints, tables: Tables) -> int:
+def _gather(batch: ScoredBatch, abreast: Ints, tables: Tables) -> int:
     """Put one auction's worths in each lane, and return the most bidders that any has."""
     slots, bidders = len(tables.slots), 0
-    for auction in batch:
-        bidders = max(bidders, board.offsets[auction + 1] - board.offsets[auction])
+    for auction in abreast:
+        bidders = max(bidders, batch.offsets[auction + 1] - batch.offsets[auction])
     for entry in range(bidders * slots):
-        store(tables.worth, entry, 0, lanes.repeated(-np.inf))
-    for lane, auction in enumerate(batch):
-        first = board.offsets[auction]
-        for bidder in range(board.offsets[auction + 1] - first):
-            fill_worth(board, first + bidder, tables.rows, 0, slots)
+        store(tables.worth, entry, 0, simd.repeated(-np.inf))
+    for lane, auction in enumerate(abreast):
+        first = batch.offsets[auction]
+        for bidder in range(batch.offsets[auction + 1] - first):
+            fill_worth(batch, first + bidder, tables.rows, 0, slots)
             for slot in range(slots):
                 tables.worth[bidder * slots + slot, lane] = tables.rows[0, slot]
     return bidders
@@ -118,7 +118,7 @@ def _with_bidder(tables: Tables, bidder: int, totals: Floats, start: int, free: 
 def _sweep_forward(tables: Tables, bidders: int) -> None:
     sets = 1 << len(tables.slots)
     for free in range(sets):
-        store(tables.before, free, 0, lanes.repeated(0.0))
+        store(tables.before, free, 0, simd.repeated(0.0))
     for bidder in range(bidders):
         for free in range(sets):
             best = _with_bidder(tables, bidder, tables.before, bidder * sets, free)
@@ -129,10 +129,10 @@ def _sweep_forward(tables: Tables, bidders: int) -> None:
 def _sweep_back(tables: Tables, bidders: int) -> None:
     slots, sets = len(tables.slots), 1 << len(tables.slots)
     for free in range(sets):
-        store(tables.after, free, 0, lanes.repeated(0.0))
+        store(tables.after, free, 0, simd.repeated(0.0))
     for bidder in range(bidders - 1, -1, -1):
         for held in range(slots + 1):
-            left, best = (sets - 1) & ~(1 << held), lanes.repeated(0.0)
+            left, best = (sets - 1) & ~(1 << held), simd.repeated(0.0)
             for early in range(sets):
                 if early & left == early:
                     late = load(tables.after, left ^ early, 0)
@@ -146,25 +146,25 @@ def _sweep_back(tables: Tables, bidders: int) -> None:
 
 @step
 def _choose(tables: Tables, bidders: int) -> None:
-    """Give each bidder the choice that reaches the best total, turn W into hurdles, and flag doubts."""
+    """Give each bidder its part in the best total, turn W into externalities, and flag doubts."""
     slots = len(tables.slots)
     total = load(tables.after, (1 << slots) - 1, 0)
     enough, unsure = total * (1 - NEAR_TIE), total < 0
     for bidder in range(bidders):
         without = load(tables.others, bidder * (slots + 1) + slots, 0)
-        chosen, settled = lanes.repeated(NO_SLOT), without >= enough
+        chosen, settled = simd.repeated(NO_SLOT), without >= enough
         for slot in range(slots):
             worth = load(tables.worth, bidder * slots + slot, 0)
             others = load(tables.others, bidder * (slots + 1) + slot, 0)
             best = worth + others >= enough
             unsure = unsure | (best & settled) | ((worth > 0) & (worth < FAR_APART * total))
             chosen, settled = where(best, slot, chosen), settled | best
-            hurdle = without - others
+            externality = without - others
             store(
                 tables.others,
                 bidder * (slots + 1) + slot,
                 0,
-                where(hurdle < DUST * total, 0.0, hurdle),
+                where(externality < ROUNDING * total, 0.0, externality),
             )
         store(tables.chosen, bidder, 0, chosen)
     store(tables.chosen, bidders, 0, where(unsure, 1.0, 0.0))
@@ -172,16 +172,22 @@ def _choose(tables: Tables, bidders: int) -> None:
 
 @step
 def _write(
-    board: Board, auction: int, asked: int, tables: Tables, lane: int, answers: Answers, count: int
+    batch: ScoredBatch,
+    auction: int,
+    asked: int,
+    tables: Tables,
+    lane: int,
+    answers: Answers,
+    count: int,
 ) -> int:
-    slots, first = len(tables.slots), board.offsets[auction]
-    for bidder in range(board.offsets[auction + 1] - first):
+    slots, first = len(tables.slots), batch.offsets[auction]
+    for bidder in range(batch.offsets[auction + 1] - first):
         held = int(tables.chosen[bidder, lane])
         answers.slot[first + bidder] = held
         # Every row is written, and kept only if wanted: a branch here would often be mispredicted.
         answers.rows[count] = first + bidder
         for slot in range(slots):
-            answers.hurdles[count, slot] = tables.others[bidder * (slots + 1) + slot, lane]
-        answers.hurdles[count, slots] = 0.0
+            answers.externalities[count, slot] = tables.others[bidder * (slots + 1) + slot, lane]
+        answers.externalities[count, slots] = 0.0
         count += (asked == EVERYONE) | ((asked == WINNERS) & (held != NO_SLOT))
     return count

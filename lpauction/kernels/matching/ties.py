@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lpauction.core.arrays import Bools, Ints
-from lpauction.kernels.batch import Board, quality_of
+from lpauction.kernels.batch import ScoredBatch, quality_of
 from lpauction.kernels.compiling import kernel, step
-from lpauction.kernels.matching.hungarian import EMPTY, PRICE, Sale
+from lpauction.kernels.matching.hungarian import EMPTY, PRICE, HungarianState
 from lpauction.kernels.matching.hungarian_exact import regret
 
 _UNREACHED = -1
@@ -37,55 +37,57 @@ def new_cycles(bidders: int, slots: int) -> Cycles:
 
 
 @kernel
-def settle_ties(board: Board, first: int, bidders: int, sale: Sale, cycles: Cycles) -> None:
-    """Rearrange ``sale.holder`` into the best matching that the tie rule names."""
-    _find_favourites(sale, cycles, bidders)
-    outside = len(sale.holder)
+def settle_ties(
+    batch: ScoredBatch, first: int, bidders: int, state: HungarianState, cycles: Cycles
+) -> None:
+    """Rearrange ``state.holder`` into the best matching that the tie rule names."""
+    _find_favourites(state, cycles, bidders)
+    outside = len(state.holder)
     for bidder in range(bidders):
         for node in range(outside + 1):
             # Suppose first that any slot can be freed unless its holder is settled.
-            settled = node < outside and sale.holder[node] != EMPTY and sale.holder[node] < bidder
+            settled = node < outside and state.holder[node] != EMPTY and state.holder[node] < bidder
             cycles.fills[node] = _UNREACHED if settled else node
-        if _best_reached(board, first + bidder, cycles, bidder) == cycles.node[bidder]:
+        if _best_reached(batch, first + bidder, cycles, bidder) == cycles.node[bidder]:
             continue
-        _trace_vacancies(sale, cycles, bidder, bidders)
-        _rotate(sale, cycles, bidder, _best_reached(board, first + bidder, cycles, bidder))
+        _trace_vacancies(state, cycles, bidder, bidders)
+        _rotate(state, cycles, bidder, _best_reached(batch, first + bidder, cycles, bidder))
 
 
 @step
-def _find_favourites(sale: Sale, cycles: Cycles, bidders: int) -> None:
-    outside = len(sale.holder)
+def _find_favourites(state: HungarianState, cycles: Cycles, bidders: int) -> None:
+    outside = len(state.holder)
     for bidder in range(bidders):
         cycles.node[bidder] = outside
     for slot in range(outside):
-        if sale.holder[slot] != EMPTY:
-            cycles.node[sale.holder[slot]] = slot
+        if state.holder[slot] != EMPTY:
+            cycles.node[state.holder[slot]] = slot
     for bidder in range(bidders):
         held = cycles.node[bidder]
-        worth = sale.worth[bidder, held] if held < outside else 0.0
-        price = sale.state[PRICE, held] if held < outside else 0.0
+        worth = state.worth[bidder, held] if held < outside else 0.0
+        price = state.by_slot[PRICE, held] if held < outside else 0.0
         for slot in range(outside):
-            lost = regret(worth, price, sale.worth[bidder, slot], sale.state[PRICE, slot])
+            lost = regret(worth, price, state.worth[bidder, slot], state.by_slot[PRICE, slot])
             cycles.content[bidder, slot] = lost == 0
         cycles.content[bidder, outside] = regret(worth, price, 0.0, 0.0) == 0
 
 
 @step
-def _best_reached(board: Board, row: int, cycles: Cycles, bidder: int) -> int:
+def _best_reached(batch: ScoredBatch, row: int, cycles: Cycles, bidder: int) -> int:
     """Return the reached favourite with the most clicks, and among those the first slot."""
     best, most = cycles.node[bidder], -1.0
     for slot in range(len(cycles.fills) - 1):
-        clicks = board.clicks.rates[board.clicks.rate_row[row], slot]
-        clicks *= quality_of(board.clicks, row)
+        clicks = batch.clicks.rates[batch.clicks.rate_row[row], slot]
+        clicks *= quality_of(batch.clicks, row)
         if cycles.content[bidder, slot] and cycles.fills[slot] != _UNREACHED and clicks > most:
             best, most = slot, clicks
     return best
 
 
 @step
-def _trace_vacancies(sale: Sale, cycles: Cycles, bidder: int, bidders: int) -> None:
+def _trace_vacancies(state: HungarianState, cycles: Cycles, bidder: int, bidders: int) -> None:
     """Find every node that can be freed, if ``bidder`` leaves its own, by moves of later rows."""
-    outside, start = len(sale.holder), cycles.node[bidder]
+    outside, start = len(state.holder), cycles.node[bidder]
     for node in range(outside + 1):
         cycles.fills[node] = _UNREACHED
     reached, done = _reach(cycles, 0, start, start, bidder), 0
@@ -97,9 +99,9 @@ def _trace_vacancies(sale: Sale, cycles: Cycles, bidder: int, bidders: int) -> N
                 reached = _reach(cycles, reached, cycles.node[other], vacancy, other)
         if vacancy == outside:
             for slot in range(outside):
-                if sale.holder[slot] == EMPTY:
+                if state.holder[slot] == EMPTY:
                     reached = _reach(cycles, reached, slot, outside, EMPTY)
-        elif sale.state[PRICE, vacancy] == 0:
+        elif state.by_slot[PRICE, vacancy] == 0:
             reached = _reach(cycles, reached, outside, vacancy, EMPTY)
 
 
@@ -112,14 +114,14 @@ def _reach(cycles: Cycles, reached: int, node: int, vacancy: int, mover: int) ->
 
 
 @step
-def _rotate(sale: Sale, cycles: Cycles, bidder: int, node: int) -> None:
+def _rotate(state: HungarianState, cycles: Cycles, bidder: int, node: int) -> None:
     """Move ``bidder`` to ``node``, and the others along the path that frees it."""
     start, mover = cycles.node[bidder], bidder
     while True:
         if mover != EMPTY:
             cycles.node[mover] = node
-        if node < len(sale.holder):
-            sale.holder[node] = mover
+        if node < len(state.holder):
+            state.holder[node] = mover
         if node == start:
             return
         mover, node = cycles.mover[node], cycles.fills[node]

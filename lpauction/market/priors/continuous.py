@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from lpauction.core.arrays import Floats
 from lpauction.core.errors import InputError
 from lpauction.market.priors.base import Ironed, Prior, summing_to_one
-from lpauction.market.priors.distributions import Family
+from lpauction.market.priors.distributions import Distribution
 from lpauction.market.priors.hazard import Blend, Component
 from lpauction.market.priors.ironing import iron
 from lpauction.market.priors.tabulation import tabulate
@@ -26,7 +26,7 @@ class ContinuousPrior(Prior):
         parts: each distribution, after its positive share of the whole.
     """
 
-    parts: tuple[tuple[float, Family], ...]
+    parts: tuple[tuple[float, Distribution], ...]
 
     @classmethod
     def mixture(cls, parts: Iterable[tuple[float, "ContinuousPrior"]]) -> "ContinuousPrior":

@@ -30,7 +30,7 @@ class Functions(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Family:
+class Distribution:
     """A distribution of scipy.stats by name and keywords, or else a user's own object.
 
     Nothing tells whether two such objects are the same distribution, so each gets a ``token``.
@@ -84,11 +84,11 @@ def shape_names(name: str) -> tuple[str, ...]:
     return _shapes(_catalogue()[name])
 
 
-def named_family(name: str, keywords: Mapping[str, float]) -> Family:
+def named_family(name: str, keywords: Mapping[str, float]) -> Distribution:
     """Return the family ``name`` of scipy.stats with its shapes, ``loc`` and ``scale``."""
     from scipy import stats
 
-    family = Family(name, _in_order(shape_names(name), keywords))
+    family = Distribution(name, _in_order(shape_names(name), keywords))
     kind = type(_catalogue()[name])
     if name in _SLOW or all(
         getattr(kind, method) is getattr(stats.rv_continuous, method) for method in ("_cdf", "_sf")
@@ -97,12 +97,12 @@ def named_family(name: str, keywords: Mapping[str, float]) -> Family:
     return _checked(family)
 
 
-def family_of(given: Any) -> Family | None:
+def family_of(given: Any) -> Distribution | None:
     """Return the family of a scipy.stats object, or None if it is no continuous distribution."""
     if hasattr(given, "iccdf"):
         if any("Discrete" in kind.__name__ for kind in type(given).__mro__):
             return None
-        return _checked(Family(type(given).__name__, token=uuid.uuid4().hex, own=given))
+        return _checked(Distribution(type(given).__name__, token=uuid.uuid4().hex, own=given))
     if not hasattr(given, "logpdf"):
         return None
     from scipy import stats
@@ -118,7 +118,7 @@ def family_of(given: Any) -> Family | None:
     if source.name in _catalogue() and type(source) is type(_catalogue()[source.name]):
         return named_family(source.name, keywords)
     name = type(source).__name__
-    return _checked(Family(name, _in_order(shapes, keywords), uuid.uuid4().hex, source))
+    return _checked(Distribution(name, _in_order(shapes, keywords), uuid.uuid4().hex, source))
 
 
 @cache
@@ -143,7 +143,7 @@ def _in_order(
     return tuple((key, float(keywords[key])) for key in (*shapes, *moved))
 
 
-def _checked(family: Family) -> Family:
+def _checked(family: Distribution) -> Distribution:
     with np.errstate(all="ignore"):
         functions = family.functions()
     if functions.edges.ndim != 1:

@@ -20,7 +20,7 @@ _NODES = np.exp(np.pi / 2 * np.sinh(_STEPS))
 _WEIGHTS = np.pi / 32 * np.cosh(_STEPS) * _NODES
 
 
-class Reading(NamedTuple):
+class Densities(NamedTuple):
     """A distribution at some bids. NaN stands where scipy's figures cannot be trusted."""
 
     log_density: Floats
@@ -41,7 +41,7 @@ class Component:
         standard = self.functions.upper_quantile(chances)
         return self.functions.location + self.functions.scale * standard
 
-    def read(self, bids: Floats) -> Reading:
+    def read(self, bids: Floats) -> Densities:
         """Evaluate the distribution at a vector of bids."""
         below = bids < self.edges[0]
         inside = ~below & (bids < self.edges[-1])
@@ -51,9 +51,9 @@ class Component:
         if inside.any():
             found = self._read_inside(bids[inside])
             log_density[inside], log_survival[inside], markdown[inside] = found
-        return Reading(log_density, log_survival, markdown)
+        return Densities(log_density, log_survival, markdown)
 
-    def _read_inside(self, bids: Floats) -> Reading:
+    def _read_inside(self, bids: Floats) -> Densities:
         functions, edges, scale = self.functions, self.functions.edges, self.functions.scale
         # Rounding in the change of units must not carry a bid across an edge.
         cell = np.searchsorted(self.edges, bids, side="right")
@@ -74,7 +74,7 @@ class Component:
             direct &= np.isnan(integral) & (log_density[at] > -670)
             markdown[at] = np.where(direct, markdown[at], integral)
             log_survival[at] = log_density[at] + np.log(markdown[at])
-        return Reading(log_density - np.log(scale), log_survival, markdown * scale)
+        return Densities(log_density - np.log(scale), log_survival, markdown * scale)
 
     def _integrate(self, z: Floats, log_density: Floats, sizes: Floats) -> Floats:
         """Return the integral of f(z + t) / f(z) over t > 0, or NaN where it does not settle."""
@@ -105,7 +105,7 @@ class Blend:
         self.edges = np.unique(np.concatenate([component.edges for component in components]))
         self._log_shares = np.log(shares)[:, None]
 
-    def read(self, bids: Floats) -> Reading:
+    def read(self, bids: Floats) -> Densities:
         """Evaluate the mixture at a vector of bids. In a gap the markdown is inf."""
         if len(self.components) == 1:
             return self.components[0].read(bids)
@@ -121,7 +121,7 @@ class Blend:
         parts = np.where(weights > 1e-200, weights * markdowns, np.exp(survivals - log_density))
         markdown = np.where(survivals == -np.inf, 0.0, parts).sum(axis=0)
         markdown[(log_survival == -np.inf) & spent.any(axis=0)] = np.nan
-        return Reading(log_density, log_survival, markdown)
+        return Densities(log_density, log_survival, markdown)
 
     def virtual_value(self, bids: Floats) -> Floats:
         """Return the virtual values before ironing."""

@@ -11,14 +11,14 @@ from lpauction.core.arrays import TIE, Floats
 from lpauction.market.priors.base import Flat, Ironed
 from lpauction.market.priors.curve import Curve
 from lpauction.market.priors.hazard import Blend
-from lpauction.market.priors.tabulation import Table
+from lpauction.market.priors.tabulation import Tabulation
 
 Run = tuple[slice, Curve]
 
 _SLIVER = 1e-9  # A flat this narrow, relative to its bids, comes from rounding.
 
 
-def iron(blend: Blend, table: Table) -> Ironed:
+def iron(blend: Blend, table: Tabulation) -> Ironed:
     """Return the ironed virtual value of ``blend``, whose raw one is ``table``."""
     kept: list[Run] = []
     takeovers: list[float] = []
@@ -33,7 +33,7 @@ def iron(blend: Blend, table: Table) -> Ironed:
     return _joined([curve for _, curve in kept], takeovers, table.tail)
 
 
-def _runs(table: Table) -> list[Run]:
+def _runs(table: Tabulation) -> list[Run]:
     """Return the stretches over which levels do not fall, in order."""
     bids, levels = table.bids, table.levels
     finite = np.isfinite(levels)
@@ -48,7 +48,7 @@ def _runs(table: Table) -> list[Run]:
     ]
 
 
-def _takeover(blend: Blend, table: Table, earlier: Run, later: Run) -> float:
+def _takeover(blend: Blend, table: Tabulation, earlier: Run, later: Run) -> float:
     """Return the cost at which the two runs' best prices earn the same: the tangent's slope."""
     from scipy.optimize import brentq
 

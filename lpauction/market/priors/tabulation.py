@@ -8,7 +8,7 @@ from lpauction.core.arrays import Bools, Floats, ranges
 from lpauction.core.errors import InputError
 from lpauction.market.dense import LARGEST
 from lpauction.market.priors.curve import bend_at, risen
-from lpauction.market.priors.hazard import NEGLIGIBLE, Blend, Reading
+from lpauction.market.priors.hazard import NEGLIGIBLE, Blend, Densities
 
 _ACCURACY = 1e-10
 _ROUGH = 1e-6  # Enough for stretches that ironing removes, or that no price comes near.
@@ -19,7 +19,7 @@ _TAILS = np.geomspace(1e-9, 0.02, 12)
 _CHANCES = np.r_[1e-15, 1e-14, 1e-13, _TAILS, np.linspace(0.04, 0.96, 47), 1 - _TAILS]
 
 
-class Table(NamedTuple):
+class Tabulation(NamedTuple):
     """Knots as in a ``Curve``, but levels may fall, and are −inf where below ``floor``."""
 
     bids: Floats
@@ -40,7 +40,7 @@ class _Untrusted(InputError):
         self.bid = bid
 
 
-def tabulate(blend: Blend) -> Table:
+def tabulate(blend: Blend) -> Tabulation:
     """Tabulate the virtual value from the bottom of the support, or 0, into the far tail."""
     bids, median = _seeds(blend)
     bids = _trusted(blend, bids)
@@ -58,7 +58,7 @@ def _remote(log_survival: Floats) -> bool:
     return bool(len(log_survival) and log_survival[-1] < np.log(1e-12))
 
 
-def _table(blend: Blend, bids: Floats, median: float) -> Table:
+def _table(blend: Blend, bids: Floats, median: float) -> Tabulation:
     reading = blend.read(bids)
     best_price = float(bids[np.argmax(np.log(bids) + reading.log_survival)])
     levels = bids - reading.markdown
@@ -75,7 +75,7 @@ def _table(blend: Blend, bids: Floats, median: float) -> Table:
         bids, levels, bends, tail = np.r_[bids, top], np.r_[levels, top], np.r_[bends, 1.0], 1.0
     levels = np.where(bids == top, top, levels)
     floor = -_DEEPEST * max(median, best_price)
-    return Table(bids, np.where(levels < floor, -np.inf, levels), bends, tail, floor)
+    return Tabulation(bids, np.where(levels < floor, -np.inf, levels), bends, tail, floor)
 
 
 def _seeds(blend: Blend) -> tuple[Floats, float]:
@@ -124,7 +124,7 @@ def _trusted(blend: Blend, bids: Floats) -> Floats:
     return bids[first : min(end, marked_down[-1] + 2)]
 
 
-def _impossible(reading: Reading) -> Bools:
+def _impossible(reading: Densities) -> Bools:
     """Mark the rising bids at which a figure is missing, or the chance of a sale rises."""
     return np.isnan(reading.markdown) | np.r_[False, np.diff(reading.log_survival) > 1e-3]
 

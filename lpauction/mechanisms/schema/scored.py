@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from lpauction.engines.constraints import Limit, Restriction
+from lpauction.engines.constraints import GroupLimit, Restriction
 from lpauction.market.dense import LARGEST
 from lpauction.market.priors.base import Prior
 from lpauction.mechanisms.schema.fields import Fields
 from lpauction.mechanisms.schema.priors import parse_prior
-from lpauction.mechanisms.scored.mechanism import Declaration
-from lpauction.mechanisms.scored.score_function import Psi
-from lpauction.mechanisms.scored.terms import Schedule, Terms
+from lpauction.mechanisms.scored.mechanism import ScoredMechanism
+from lpauction.mechanisms.scored.score_function import ScoreFunction
+from lpauction.mechanisms.scored.terms import Terms, TermsByBidder
 
 BUILT_IN: Mapping[str, Mapping[str, str]] = {
     "vcg": {},
@@ -28,11 +28,11 @@ _TERMS = ("weight", "ctr_power", "offset", "reserve", "boost", "prior", "psi")
 _BOUNDS = ("at_most", "at_least", "apart", "keep_slots")
 
 
-def parse(keys: Mapping[str, Any], name: str) -> Declaration:
+def parse(keys: Mapping[str, Any], name: str) -> ScoredMechanism:
     """Validate ``keys``. ``name`` labels the mechanism, and is the place that errors give."""
     fields = Fields(keys, name)
     allocation = fields.choice("allocation", ALLOCATIONS)
-    return Declaration(
+    return ScoredMechanism(
         name=name,
         allocation=allocation,
         payment=fields.choice("payment", _PAYMENTS),
@@ -41,15 +41,18 @@ def parse(keys: Mapping[str, Any], name: str) -> Declaration:
             *_limits(fields.listed("limits")),
             *_restrictions(fields.listed("constraints")),
         ),
-        schedule=_schedule(fields, allocation, _RULES),
+        terms=_terms_by_bidder(fields, allocation, _RULES),
         keywords={
-            label: _schedule(local, allocation) for label, local in fields.labelled("keywords")
+            label: _terms_by_bidder(local, allocation)
+            for label, local in fields.labelled("keywords")
         },
     )
 
 
-def _schedule(fields: Fields, allocation: str, others: tuple[str, ...] = ()) -> Schedule:
-    return Schedule(
+def _terms_by_bidder(
+    fields: Fields, allocation: str, others: tuple[str, ...] = ()
+) -> TermsByBidder:
+    return TermsByBidder(
         _terms(fields, allocation, (*others, "bidders")),
         {label: _terms(own, allocation) for label, own in fields.labelled("bidders")},
     )
@@ -77,11 +80,11 @@ def _weight(fields: Fields) -> float | str | None:
     return "ctr"
 
 
-def _prior(fields: Fields) -> Prior | tuple[Prior, ...] | Psi | None:
+def _prior(fields: Fields) -> Prior | tuple[Prior, ...] | ScoreFunction | None:
     if "psi" in fields:
         if "prior" in fields or not callable(fields.keys["psi"]):
             fields.refuse("psi", "Give a Python function of the bids, and no prior beside it.")
-        return Psi(fields.keys["psi"])
+        return ScoreFunction(fields.keys["psi"])
     if "prior" not in fields:
         return None
     if not (isinstance(fields.keys["prior"], Mapping) and "by_max_slot" in fields.keys["prior"]):
@@ -100,7 +103,7 @@ def _restrictions(listed: Fields) -> Iterator[Restriction]:
         yield Restriction(function)
 
 
-def _limits(listed: Fields) -> Iterator[Limit]:
+def _limits(listed: Fields) -> Iterator[GroupLimit]:
     for place in listed.keys:
         fields = listed.table(place)
         fields.allow(("group", "value", *_BOUNDS))
@@ -112,7 +115,7 @@ def _limits(listed: Fields) -> Iterator[Limit]:
             fields.refuse("apart", "Give true or false.")
         if "value" not in fields and ("keep_slots" in fields or "at_least" in fields):
             fields.refuse("value", 'Say which group is meant, as in value = "local".')
-        yield Limit(
+        yield GroupLimit(
             name=f"limit {place}",
             group=fields.keys["group"],
             value=_labels(fields) if "value" in fields else None,

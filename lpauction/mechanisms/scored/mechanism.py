@@ -12,9 +12,9 @@ import numpy as np
 from lpauction.core.arrays import Seed
 from lpauction.core.errors import InputError, InputWarning, suggestion
 from lpauction.core.size_limits import MOST_PAIRS
-from lpauction.engines.base import Asked, Engine
+from lpauction.engines.base import Engine, ThresholdsFor
 from lpauction.engines.chunks import engine_named, in_chunks, outcome_in_chunks
-from lpauction.engines.constraints import Constraint, Limit
+from lpauction.engines.constraints import Constraint, GroupLimit
 from lpauction.market.auctions import Auctions
 from lpauction.market.menus import Menus
 from lpauction.market.outcome import Outcome
@@ -22,22 +22,22 @@ from lpauction.mechanisms.base import Mechanism, check_auctions, check_size
 from lpauction.mechanisms.scored.payments import Pricing
 from lpauction.mechanisms.scored.scoring import Scoring
 from lpauction.mechanisms.scored.side_payments import side_payments
-from lpauction.mechanisms.scored.terms import Schedule
+from lpauction.mechanisms.scored.terms import TermsByBidder
 
 FORMAT = 1
 """The version of the mechanism file format that this release writes."""
 
 
 @dataclass(frozen=True, repr=False)
-class Declaration(Mechanism):
+class ScoredMechanism(Mechanism):
     """The mechanism that a mechanism file declares. ``schema.parse`` makes one."""
 
     name: str = field(default="mechanism", compare=False)
     allocation: str = "matching"
     payment: str = "truthful"
     side_payments: str = "truthful"
-    schedule: Schedule = field(default_factory=Schedule)
-    keywords: Mapping[str, Schedule] = field(default_factory=dict)
+    terms: TermsByBidder = field(default_factory=TermsByBidder)
+    keywords: Mapping[str, TermsByBidder] = field(default_factory=dict)
     constraints: tuple[Constraint, ...] = ()
 
     def __repr__(self) -> str:
@@ -52,7 +52,7 @@ class Declaration(Mechanism):
         asked = self.asked(scoring, auctions)
 
         def work(chunk: Auctions) -> Outcome:
-            return self.settle(Pricing.clear(scoring, chosen, chunk, asked))
+            return self.settle(Pricing.allocate(scoring, chosen, chunk, asked))
 
         return outcome_in_chunks(work, auctions, chosen, asked, not scoring.calls_users_code)
 
@@ -72,11 +72,11 @@ class Declaration(Mechanism):
             return False
         return bool(scoring.affine(auctions)[0].all())
 
-    def asked(self, scoring: Scoring, auctions: Auctions) -> Asked:
+    def asked(self, scoring: Scoring, auctions: Auctions) -> ThresholdsFor:
         """Whose thresholds the payments need."""
         if self.pays_back(scoring, auctions):
-            return Asked.EVERYONE
-        return Asked.NOBODY if self.payment == "first-price" else Asked.WINNERS
+            return ThresholdsFor.EVERYONE
+        return ThresholdsFor.NOBODY if self.payment == "first-price" else ThresholdsFor.WINNERS
 
     def settle(self, pricing: Pricing) -> Outcome:
         """Charge the winners, and make the side payments."""
@@ -90,7 +90,7 @@ class Declaration(Mechanism):
         scoring = Scoring.bind(self, auctions)
         if auctions.by_slot or not self.pays_back(scoring, auctions):
             return
-        top = scoring.top_values(auctions, slice(None), auctions.reach)
+        top = scoring.top_values(auctions, slice(None), auctions.eligible_slots)
         if (above := np.flatnonzero(auctions.bids > top)).size:
             yield (
                 f"{auctions.describe(above[0])} bids above its prior's highest value, which the side "
@@ -104,14 +104,14 @@ class Declaration(Mechanism):
         payment = "truthful" if self.payment == "truthful" else "next-price"
 
         def work(chunk: Auctions) -> Menus:
-            pricing = Pricing.clear(scoring, chosen, chunk, Asked.EVERYONE)
-            order = np.argsort(pricing.clearing.rows)
+            pricing = Pricing.allocate(scoring, chosen, chunk, ThresholdsFor.EVERYONE)
+            order = np.argsort(pricing.allocation.rows)
             return Menus(
                 self.settle(pricing), pricing.payments(payment)[order], pricing.thresholds[order]
             )
 
         parts = in_chunks(
-            work, auctions, chosen, "Pricing", Asked.EVERYONE, not scoring.calls_users_code
+            work, auctions, chosen, "Pricing", ThresholdsFor.EVERYONE, not scoring.calls_users_code
         )
         return Menus.joined(auctions, parts)
 
@@ -167,7 +167,7 @@ class Declaration(Mechanism):
     def _warn_of_unused(self, auctions: Auctions) -> None:
         """Warn when no override applies at all, or when one misses a label only by case or spaces."""
         for kind, named, labels in (
-            ("bidder", self.schedule.bidders, auctions.bidder_labels),
+            ("bidder", self.terms.bidders, auctions.bidder_labels),
             ("keyword", self.keywords, auctions.keyword_labels),
         ):
             if named and named.keys().isdisjoint(labels):
@@ -193,8 +193,8 @@ class Declaration(Mechanism):
         keys = {"format": FORMAT, "allocation": self.allocation, "payment": self.payment}
         if self.side_payments != "truthful":
             keys["side_payments"] = self.side_payments
-        keys |= self.schedule.to_dict()
-        limits = [each.to_dict() for each in self.constraints if isinstance(each, Limit)]
+        keys |= self.terms.to_dict()
+        limits = [each.to_dict() for each in self.constraints if isinstance(each, GroupLimit)]
         if len(limits) < len(self.constraints):
             return super().to_dict()
         if limits:

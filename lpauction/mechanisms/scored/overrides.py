@@ -9,18 +9,18 @@ import numpy as np
 
 from lpauction.core.arrays import Ints
 from lpauction.market.auctions import Auctions
-from lpauction.mechanisms.scored.terms import Schedule, Terms
+from lpauction.mechanisms.scored.terms import Terms, TermsByBidder
 
 
 @dataclass(frozen=True, eq=False)
-class Assignment:
-    """Rows with the same terms share a *profile*. Profile 0 holds the defaults.
+class ResolvedTerms:
+    """Rows with the same terms share a *group*. Profile 0 holds the defaults.
 
     Attributes:
-        terms: those of each profile.
-        of_bidder: the profile of each of the log's bidders.
+        terms: those of each group.
+        of_bidder: the group of each of the log's bidders.
         pairs: the sorted (keyword, bidder) pairs whose keyword has overrides, and ``of_pair``
-            their profiles.
+            their groups.
     """
 
     terms: list[Terms]
@@ -30,40 +30,40 @@ class Assignment:
 
     @classmethod
     def of(
-        cls, general: Schedule, keywords: Mapping[str, Schedule], auctions: Auctions
-    ) -> Assignment:
+        cls, general: TermsByBidder, keywords: Mapping[str, TermsByBidder], auctions: Auctions
+    ) -> ResolvedTerms:
         """Resolve overrides in the order: default, bidder, keyword, bidder within keyword."""
-        numbers, labels = {general.terms: 0}, auctions.bidder_labels or ("",)
+        numbers, labels = {general.default: 0}, auctions.bidder_labels or ("",)
 
-        def number(label: str, local: Schedule) -> int:
-            terms = general.terms
-            for override in (general.bidders.get(label), local.terms, local.bidders.get(label)):
+        def number(label: str, local: TermsByBidder) -> int:
+            terms = general.default
+            for override in (general.bidders.get(label), local.default, local.bidders.get(label)):
                 terms = terms.overridden_by(override)
             return numbers.setdefault(terms, len(numbers))
 
         of_bidder = np.zeros(len(labels), np.int32)
         for code, label in enumerate(labels if general.bidders else ()):
             if label in general.bidders:
-                of_bidder[code] = number(label, Schedule())
+                of_bidder[code] = number(label, TermsByBidder())
         of_pair = {}
         if keywords and auctions.keyword is not None:
             for pair in np.unique(_pairs(auctions)).tolist():
                 if local := keywords.get(auctions.keyword_labels[pair >> 32]):
                     of_pair[pair] = number(labels[pair & 0xFFFFFFFF], local)
-        pairs, profiles = np.array(list(of_pair), np.int64), np.array(list(of_pair.values()))
-        return cls(list(numbers), of_bidder, pairs, profiles)
+        pairs, groups = np.array(list(of_pair), np.int64), np.array(list(of_pair.values()))
+        return cls(list(numbers), of_bidder, pairs, groups)
 
-    def profile_of(self, auctions: Auctions) -> Ints:
-        """Return (rows,) the profile of each row of the log, or of a selection from it."""
+    def group_of(self, auctions: Auctions) -> Ints:
+        """Return (rows,) the group of each row of the log, or of a selection from it."""
         if len(self.terms) == 1 or auctions.bidder is None:
-            profile = np.zeros(auctions.rows, np.int32)
+            group = np.zeros(auctions.rows, np.int32)
         else:
-            profile = self.of_bidder.take(auctions.bidder)
+            group = self.of_bidder.take(auctions.bidder)
         if len(self.pairs):
             pairs = _pairs(auctions)
             place = np.searchsorted(self.pairs[:-1], pairs)
-            np.copyto(profile, self.of_pair[place], where=self.pairs[place] == pairs)
-        return profile
+            np.copyto(group, self.of_pair[place], where=self.pairs[place] == pairs)
+        return group
 
 
 def _pairs(auctions: Auctions) -> Ints:

@@ -8,7 +8,7 @@ import numpy as np
 
 from lpauction.core.arrays import NO_SLOT, Floats, Ints, cached_property
 from lpauction.core.errors import InputError
-from lpauction.engines.base import Asked, Clearing, Contest, Engine
+from lpauction.engines.base import Allocation, Engine, ScoredAuctions, ThresholdsFor
 from lpauction.engines.fast import kernel_clicks
 from lpauction.kernels.payments import collect, pay
 from lpauction.market.auctions import Auctions
@@ -21,33 +21,41 @@ _PROBE_ROWS = 1 << 17
 
 @dataclass(frozen=True, eq=False)
 class Pricing:
-    """Auctions that an engine has cleared, and what the rows asked about would pay."""
+    """Auctions that an engine has allocated, and what the rows asked about would pay."""
 
     scoring: Scoring
     engine: Engine
-    contest: Contest
-    clearing: Clearing
-    reach: Ints  # (asked,) how many slots each row states that it may take
+    scored: ScoredAuctions
+    allocation: Allocation
+    eligible_slots: Ints  # (asked,) how many slots each row states that it may take
 
     @classmethod
-    def of(cls, scoring: Scoring, engine: Engine, contest: Contest, clearing: Clearing) -> Pricing:
-        """Price a clearing, with each row's reach as it stated it."""
+    def of(
+        cls, scoring: Scoring, engine: Engine, scored: ScoredAuctions, allocation: Allocation
+    ) -> Pricing:
+        """Price an allocation, with each row's last slot as it stated it."""
         pricing = cls(
-            scoring, engine, contest, clearing, contest.auctions.reach.take(clearing.rows)
+            scoring,
+            engine,
+            scored,
+            allocation,
+            scored.auctions.eligible_slots.take(allocation.rows),
         )
-        if contest.constraints and contest.rule == "matching":
+        if scored.constraints and scored.rule == "matching":
             pricing._check_not_needed()
         return pricing
 
     @classmethod
-    def clear(cls, scoring: Scoring, engine: Engine, auctions: Auctions, asked: Asked) -> Pricing:
+    def allocate(
+        cls, scoring: Scoring, engine: Engine, auctions: Auctions, asked: ThresholdsFor
+    ) -> Pricing:
         """Score and allocate ``auctions``."""
-        contest = scoring.contest(auctions)
-        return cls.of(scoring, engine, contest, engine.clear(contest, asked))
+        scored = scoring.score(auctions)
+        return cls.of(scoring, engine, scored, engine.allocate(scored, asked))
 
     @property
     def auctions(self) -> Auctions:
-        return self.contest.auctions
+        return self.scored.auctions
 
     def _check_not_needed(self) -> None:
         """Refuse a row that the others need in a slot, if its slots open at different bids.
@@ -55,11 +63,13 @@ class Pricing:
         Its term turns non-negative in one slot after another, and it is pulled into each as it
         opens, whatever the clicks. No payments make that truthful.
         """
-        rows, hurdles = self.clearing.rows, self.clearing.hurdles
+        rows, externalities = self.allocation.rows, self.allocation.externalities
         uneven = self.auctions.by_slot & (self.scoring.affine(self.auctions)[1][rows] > 0)
-        if self.contest.boost is not None:
-            uneven |= self.contest.boost[rows].any(axis=1)
-        if (needed := rows[uneven & (hurdles[:, :-1].min(axis=1) < hurdles[:, -1])]).size:
+        if self.scored.boost is not None:
+            uneven |= self.scored.boost[rows].any(axis=1)
+        if (
+            needed := rows[uneven & (externalities[:, :-1].min(axis=1) < externalities[:, -1])]
+        ).size:
             raise InputError(
                 f"{self.auctions.describe(needed[0])} is needed to meet a constraint, and has a "
                 "boost or an offset by slot. Together they are not truthful: drop one of them."
@@ -72,21 +82,30 @@ class Pricing:
         With bids by slot it is the least bid for that slot, while the row's other bids stand.
         """
         if self.auctions.by_slot:
-            rows = self.clearing.rows
+            rows = self.allocation.rows
             clicks, bids = self.auctions.clicks(rows), self.auctions.bids[rows]
             return bids_to_win(clicks, bids, self._payments_by_slot)
-        scores = self.engine.thresholds(self.contest, self.clearing, self.reach)
-        bids, ends = self.scoring.least_bids(self.auctions, self.clearing.rows, self.reach, scores)
+        scores = self.engine.thresholds(self.scored, self.allocation, self.eligible_slots)
+        bids, ends = self.scoring.least_bids(
+            self.auctions, self.allocation.rows, self.eligible_slots, scores
+        )
         if ends is not None:
             _settle_flats(self, bids, ends)
         return bids
 
     def charge(self, payment: str, slots: Ints) -> Floats:
         """Return (asked,) what each row pays for its entry of ``slots``, "truthful" or "next-price"."""
-        rows, held = self.clearing.rows, slots[:, None]
+        rows, held = self.allocation.rows, slots[:, None]
         if payment == "truthful" and not self.auctions.by_slot:
             payments = np.empty(len(rows))
-            pay(kernel_clicks(self.auctions), rows, slots, self.thresholds, self.reach, payments)
+            pay(
+                kernel_clicks(self.auctions),
+                rows,
+                slots,
+                self.thresholds,
+                self.eligible_slots,
+                payments,
+            )
             return payments
         if payment == "truthful":
             return np.take_along_axis(self._payments_by_slot, held, 1)[:, 0]
@@ -97,17 +116,17 @@ class Pricing:
     def payments(self, payment: str) -> Floats:
         """Return (asked, slots) what each row would pay for each slot; +inf if it cannot win it."""
         slots = np.arange(self.auctions.slots, dtype=np.int32)
-        charges = [self.charge(payment, np.full(len(self.reach), slot)) for slot in slots]
-        return np.where(slots < self.reach[:, None], np.column_stack(charges), np.inf)
+        charges = [self.charge(payment, np.full(len(self.eligible_slots), slot)) for slot in slots]
+        return np.where(slots < self.eligible_slots[:, None], np.column_stack(charges), np.inf)
 
     def prices(self, payment: str) -> Floats:
         """Return ``payments`` per click. Where there are no clicks they stand as they are."""
-        clicks = self.auctions.clicks(self.clearing.rows)
+        clicks = self.auctions.clicks(self.allocation.rows)
         return self.payments(payment) / np.where(clicks > 0, clicks, 1.0)
 
     def outcome(self, payment: str) -> Outcome:
         """Charge the winners."""
-        auctions, slot, rows = self.auctions, self.clearing.slot, self.clearing.rows
+        auctions, slot, rows = self.auctions, self.allocation.slot, self.allocation.rows
         payments = np.zeros(auctions.rows)
         if payment == "first-price":
             return Outcome(auctions, slot, Outcome(auctions, slot, payments).value)
@@ -118,14 +137,14 @@ class Pricing:
     @cached_property
     def _payments_by_slot(self) -> Floats:
         """Price every slot for bids by slot: T = c v − (Φ(v) − Φ(v with the row bidding 0)) / w."""
-        rows, hurdles = self.clearing.rows, self.clearing.hurdles
+        rows, externalities = self.allocation.rows, self.allocation.externalities
         weight, offset = (column[rows, None] for column in self.scoring.affine(self.auctions))
-        boost = 0.0 if self.contest.boost is None else self.contest.boost[rows]
-        offered = np.arange(self.auctions.slots) < self.reach[:, None]
+        boost = 0.0 if self.scored.boost is None else self.scored.boost[rows]
+        offered = np.arange(self.auctions.slots) < self.eligible_slots[:, None]
         offered &= ~np.isnan(self.auctions.bids[rows])
-        costs = self.auctions.clicks(rows) * offset + (hurdles[:, :-1] - boost) / weight
+        costs = self.auctions.clicks(rows) * offset + (externalities[:, :-1] - boost) / weight
         costs = np.where(offered, costs, np.inf)
-        least = np.minimum(costs.min(axis=1, keepdims=True), hurdles[:, -1:] / weight)
+        least = np.minimum(costs.min(axis=1, keepdims=True), externalities[:, -1:] / weight)
         return costs - np.where(least < np.inf, least, 0.0)
 
 
@@ -137,19 +156,23 @@ def _settle_flats(pricing: Pricing, thresholds: Floats, flat_ends: Floats) -> No
     """
     auctions = pricing.auctions
     asked, slots = np.nonzero(flat_ends)
-    rows, reach = pricing.clearing.rows[asked], pricing.reach[asked]
+    rows, eligible_slots = pricing.allocation.rows[asked], pricing.eligible_slots[asked]
     low, high = thresholds[asked, slots], flat_ends[asked, slots]
-    held = pricing.clearing.slot[rows]
+    held = pricing.allocation.slot[rows]
     bids = auctions.bids[rows]
-    elsewhere = np.flatnonzero((bids < low) | (bids >= high) | (reach != auctions.reach[rows]))
+    elsewhere = np.flatnonzero(
+        (bids < low) | (bids >= high) | (eligible_slots != auctions.eligible_slots[rows])
+    )
     # A row's thresholds on one stretch stand side by side, and share one probe.
     first = (np.diff(asked[elsewhere], prepend=-1) != 0) | (
         np.diff(low[elsewhere], prepend=-1) != 0
     )
     probed = elsewhere[first]
     within = np.where(np.isinf(high), 2 * low + 1, (low + high) / 2)[probed]
-    held[elsewhere] = _slots_won(pricing, rows[probed], within, reach[probed])[first.cumsum() - 1]
-    if pricing.contest.rule == "matching":
+    held[elsewhere] = _slots_won(pricing, rows[probed], within, eligible_slots[probed])[
+        first.cumsum() - 1
+    ]
+    if pricing.scored.rule == "matching":
         clicks, each = auctions.clicks(rows), np.arange(len(rows))
         wins = np.where(held == NO_SLOT, 0.0, clicks[each, held]) >= clicks[each, slots]
     else:
@@ -157,8 +180,8 @@ def _settle_flats(pricing: Pricing, thresholds: Floats, flat_ends: Floats) -> No
     thresholds[asked, slots] = np.where(wins, low, high)
 
 
-def _slots_won(pricing: Pricing, rows: Ints, bids: Floats, reach: Ints) -> Ints:
-    """Return the slot that each of ``rows`` would win, alone, with this bid and reach."""
+def _slots_won(pricing: Pricing, rows: Ints, bids: Floats, eligible_slots: Ints) -> Ints:
+    """Return the slot that each of ``rows`` would win, alone, with this bid and last slot."""
     auctions, won = pricing.auctions, np.empty(len(rows), np.int32)
     step = max(_PROBE_ROWS // int(auctions.sizes.max()), 1)
     for start in range(0, len(rows), step):
@@ -166,10 +189,8 @@ def _slots_won(pricing: Pricing, rows: Ints, bids: Floats, reach: Ints) -> Ints:
         home = auctions.auction[rows[part]]
         copies = auctions.take(home)
         probes = copies.offsets[:-1] + rows[part] - auctions.offsets[home]
-        changed_bids, changed_reach = copies.bids.copy(), copies.reach.copy()
-        changed_bids[probes], changed_reach[probes] = bids[part], reach[part]
-        contest = pricing.scoring.contest(
-            replace(copies, bids=changed_bids, max_slot=changed_reach)
-        )
-        won[part] = pricing.engine.clear(contest, Asked.NOBODY).slot[probes]
+        changed_bids, changed_slots = copies.bids.copy(), copies.eligible_slots.copy()
+        changed_bids[probes], changed_slots[probes] = bids[part], eligible_slots[part]
+        scored = pricing.scoring.score(replace(copies, bids=changed_bids, max_slot=changed_slots))
+        won[part] = pricing.engine.allocate(scored, ThresholdsFor.NOBODY).slot[probes]
     return won

@@ -15,7 +15,7 @@ _CHECKED_BIDS = 1000
 
 
 @dataclass(frozen=True)
-class Psi:
+class ScoreFunction:
     """Wraps ``function``, which takes an array of bids and never falls as they rise."""
 
     function: Callable[[Floats], Floats]

@@ -1,4 +1,4 @@
-"""A declaration's parameters, looked up for the bidders of one log."""
+"""A mechanism's parameters, looked up for the bidders of one log."""
 
 from __future__ import annotations
 
@@ -10,13 +10,13 @@ import numpy as np
 
 from lpauction.core.arrays import Floats, Ints, cached_property, frozen
 from lpauction.core.errors import InputError
-from lpauction.engines.base import Contest
+from lpauction.engines.base import ScoredAuctions
 from lpauction.engines.constraints import Constraint, Restriction
 from lpauction.engines.fast import kernel_clicks
 from lpauction.kernels.curves import HAS_FLATS, pack
 from lpauction.kernels.scores import (
     NO_CURVE,
-    Profiles,
+    ParameterGroups,
     least_bids,
     least_bids_alike,
     row_weights,
@@ -25,12 +25,12 @@ from lpauction.kernels.scores import (
 )
 from lpauction.market.auctions import Auctions
 from lpauction.market.priors.base import Prior
-from lpauction.mechanisms.scored.overrides import Assignment
-from lpauction.mechanisms.scored.score_function import Psi
+from lpauction.mechanisms.scored.overrides import ResolvedTerms
+from lpauction.mechanisms.scored.score_function import ScoreFunction
 from lpauction.mechanisms.scored.terms import Terms
 
 if TYPE_CHECKING:
-    from lpauction.mechanisms.scored.mechanism import Declaration
+    from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,51 +39,51 @@ class Scoring:
 
     rule: str
     constraints: tuple[Constraint, ...]
-    assignment: Assignment
-    profiles: Profiles
-    tops: Floats  # (profiles, slots) the highest value that a discrete prior allows; else +inf
+    resolved: ResolvedTerms
+    groups: ParameterGroups
+    tops: Floats  # (groups, slots) the highest value that a discrete prior allows; else +inf
     boosts: Floats | None
 
     @classmethod
-    def bind(cls, declaration: Declaration, auctions: Auctions) -> Scoring:
+    def bind(cls, declaration: ScoredMechanism, auctions: Auctions) -> Scoring:
         """Look up the terms of the log's bidders."""
-        found = Assignment.of(declaration.schedule, declaration.keywords, auctions)
-        profiles, tops = _profiles(found.terms, auctions)
+        found = ResolvedTerms.of(declaration.terms, declaration.keywords, auctions)
+        groups, tops = _groups(found.terms, auctions)
         boosts = _boosts(found.terms, auctions)
-        return cls(declaration.allocation, declaration.constraints, found, profiles, tops, boosts)
+        return cls(declaration.allocation, declaration.constraints, found, groups, tops, boosts)
 
     @property
     def terms(self) -> list[Terms]:
-        """Each profile's terms."""
-        return self.assignment.terms
+        """Each group's terms."""
+        return self.resolved.terms
 
-    def profile_of(self, auctions: Auctions) -> Ints:
-        """Return (rows,) the profile of each row."""
-        return self.assignment.profile_of(auctions)
+    def group_of(self, auctions: Auctions) -> Ints:
+        """Return (rows,) the group of each row."""
+        return self.resolved.group_of(auctions)
 
-    def contest(self, auctions: Auctions) -> Contest:
+    def score(self, auctions: Auctions) -> ScoredAuctions:
         """Score the bids."""
         bids = auctions.bids.reshape(auctions.rows, -1)
         if auctions.by_slot:
             weight, offset = self.affine(auctions)
             scores = np.where(np.isnan(bids), -np.inf, weight[:, None] * (bids - offset[:, None]))
         elif self._alike:
-            score_alike(self.profiles, auctions.bids, (scores := np.empty(bids.shape)).ravel())
+            score_alike(self.groups, auctions.bids, (scores := np.empty(bids.shape)).ravel())
         else:
             scores = np.empty(bids.shape)
-            profile, clicks = self.profile_of(auctions), kernel_clicks(auctions)
+            group, clicks = self.group_of(auctions), kernel_clicks(auctions)
             score_bids(
-                self.profiles, profile, clicks, auctions.reach, auctions.bids, scores.ravel()
+                self.groups, group, clicks, auctions.eligible_slots, auctions.bids, scores.ravel()
             )
         for psi, rows, weight, offset in self._functions(auctions, slice(None)):
             excess = psi(bids[rows]) - offset
             may_win = (scores[rows] > -np.inf) & (excess > -np.inf)
             scores[rows] = np.where(may_win, weight * np.where(may_win, excess, 0.0), -np.inf)
-        boost = None if self.boosts is None else self.boosts[self.profile_of(auctions)]
-        return Contest(auctions, self.rule, scores, boost, self.constraints)
+        boost = None if self.boosts is None else self.boosts[self.group_of(auctions)]
+        return ScoredAuctions(auctions, self.rule, scores, boost, self.constraints)
 
     def least_bids(
-        self, auctions: Auctions, rows: Ints, reach: Ints, scores: Floats
+        self, auctions: Auctions, rows: Ints, eligible_slots: Ints, scores: Floats
     ) -> tuple[Floats, Floats | None]:
         """Turn the threshold scores of ``rows`` into bids, in place.
 
@@ -91,14 +91,14 @@ class Scoring:
         or None if none does.
         """
         if self._alike:
-            least_bids_alike(self.profiles, scores.reshape(-1))
+            least_bids_alike(self.groups, scores.reshape(-1))
             return scores, None
-        profile, clicks = self.profile_of(auctions), kernel_clicks(auctions)
+        group, clicks = self.group_of(auctions), kernel_clicks(auctions)
         functions = [(*each, scores[each[1]]) for each in self._functions(auctions, rows)]
         flat_ends = np.zeros(scores.shape)
-        flats = least_bids(self.profiles, profile, clicks, rows, reach, scores, flat_ends)
+        flats = least_bids(self.groups, group, clicks, rows, eligible_slots, scores, flat_ends)
         for psi, asked, weight, offset, needed in functions:
-            reserve = self.profiles.reserve[profile[rows[asked]], None]
+            reserve = self.groups.reserve[group[rows[asked]], None]
             low, high = psi.least_bids(needed, weight, offset)
             scores[asked] = low = np.maximum(low, reserve)
             flat_ends[asked] = np.where(high > low, high, 0.0)
@@ -107,30 +107,30 @@ class Scoring:
     @cached_property
     def _alike(self) -> bool:
         """Whether all bids share one score function, which rises strictly."""
-        shared, prior = self.profiles, self.terms[0].prior
-        if len(self.terms) > 1 or isinstance(prior, tuple | Psi) or shared.ctr_power[0]:
+        shared, prior = self.groups, self.terms[0].prior
+        if len(self.terms) > 1 or isinstance(prior, tuple | ScoreFunction) or shared.ctr_power[0]:
             return False
         return prior is None or not shared.curves.layout[0, HAS_FLATS]
 
     def _functions(
         self, auctions: Auctions, rows: Ints | slice
-    ) -> Iterator[tuple[Psi, Ints, Floats, Floats]]:
+    ) -> Iterator[tuple[ScoreFunction, Ints, Floats, Floats]]:
         """Yield each user's function, with which of ``rows`` it scores, their weights and offsets."""
         if not self.functions:
             return
-        profile = self.profile_of(auctions)[rows]
+        group = self.group_of(auctions)[rows]
         weight, offset = (column[rows, None] for column in self.affine(auctions))
-        for psi, profiles in self.functions.items():
-            if (scored := np.flatnonzero(np.isin(profile, profiles))).size:
-                yield psi, scored, weight[scored], offset[scored]
+        for psi, groups in self.functions.items():
+            if (own := np.flatnonzero(np.isin(group, groups))).size:
+                yield psi, own, weight[own], offset[own]
 
     @cached_property
-    def functions(self) -> dict[Psi, list[int]]:
-        """The profiles that each user's function scores."""
-        found: dict[Psi, list[int]] = {}
-        for profile, terms in enumerate(self.terms):
-            if isinstance(terms.prior, Psi):
-                found.setdefault(terms.prior, []).append(profile)
+    def functions(self) -> dict[ScoreFunction, list[int]]:
+        """The groups that each user's function scores."""
+        found: dict[ScoreFunction, list[int]] = {}
+        for group, terms in enumerate(self.terms):
+            if isinstance(terms.prior, ScoreFunction):
+                found.setdefault(terms.prior, []).append(group)
         return found
 
     @property
@@ -140,15 +140,15 @@ class Scoring:
             isinstance(each, Restriction) for each in self.constraints
         )
 
-    def top_values(self, auctions: Auctions, rows: Ints | slice, reach: Ints) -> Floats:
+    def top_values(self, auctions: Auctions, rows: Ints | slice, eligible_slots: Ints) -> Floats:
         """Return the highest value that each of ``rows`` can have, given its last slot."""
-        return self.tops[self.profile_of(auctions)[rows], reach - 1]
+        return self.tops[self.group_of(auctions)[rows], eligible_slots - 1]
 
     def affine(self, auctions: Auctions) -> tuple[Floats, Floats]:
         """Return (rows,) each row's weight and offset."""
-        profile, weights = self.profile_of(auctions), np.empty(auctions.rows)
-        row_weights(self.profiles, profile, kernel_clicks(auctions), weights)
-        return weights, self.profiles.offset[profile]
+        group, weights = self.group_of(auctions), np.empty(auctions.rows)
+        row_weights(self.groups, group, kernel_clicks(auctions), weights)
+        return weights, self.groups.offset[group]
 
     @property
     def is_affine(self) -> bool:
@@ -164,28 +164,28 @@ class Scoring:
         """
         if self.constraints or any(isinstance(terms.prior, tuple) for terms in self.terms):
             return True
-        favours = (self.profiles.offset < 0).any() or (
+        favours = (self.groups.offset < 0).any() or (
             self.boosts is not None and self.boosts.max() > 0
         )
         return self.rule == "matching" and bool(favours or not self.is_affine)
 
 
-def _profiles(terms: list[Terms], auctions: Auctions) -> tuple[Profiles, Floats]:
-    """Return the kernels' parameters, and each profile's highest value for each last slot."""
+def _groups(terms: list[Terms], auctions: Auctions) -> tuple[ParameterGroups, Floats]:
+    """Return the kernels' parameters, and each group's highest value for each last slot."""
     numbers: dict[Prior, int] = {}
     curve = np.full((len(terms), auctions.slots), NO_CURVE)
-    for profile, entry in enumerate(terms):
+    for group, entry in enumerate(terms):
         if isinstance(entry.prior, Prior):
-            curve[profile] = numbers.setdefault(entry.prior, len(numbers))
+            curve[group] = numbers.setdefault(entry.prior, len(numbers))
         elif isinstance(entry.prior, tuple):
             _check_length("prior.by_max_slot", entry.prior, auctions)
             own = [numbers.setdefault(prior, len(numbers)) for prior in entry.prior]
-            curve[profile] = own + own[-1:] * (auctions.slots - len(own))
+            curve[group] = own + own[-1:] * (auctions.slots - len(own))
     curves = [prior.curve for prior in numbers]
     tops = np.array([*(np.inf if each.tail else each.bids[-1] for each in curves), np.inf])
     by_ctr = [entry.weight == "ctr" for entry in terms]
     weight = [1.0 if entry.weight in (None, "ctr") else entry.weight for entry in terms]
-    profiles = Profiles(
+    groups = ParameterGroups(
         weight=frozen(np.array(weight, np.float64)),
         ctr_power=frozen(np.array([entry.ctr_power or 0.0 for entry in terms]) + by_ctr),
         offset=frozen(np.array([entry.offset or 0.0 for entry in terms])),
@@ -193,15 +193,15 @@ def _profiles(terms: list[Terms], auctions: Auctions) -> tuple[Profiles, Floats]
         curve=frozen(curve),
         curves=pack(tuple(curves)),
     )
-    return profiles, tops[curve]
+    return groups, tops[curve]
 
 
 def _boosts(terms: list[Terms], auctions: Auctions) -> Floats | None:
     boosts = np.zeros((len(terms), auctions.slots))
-    for profile, entry in enumerate(terms):
+    for group, entry in enumerate(terms):
         if entry.boost is not None:
             _check_length("boost", entry.boost, auctions)
-            boosts[profile, : len(entry.boost)] = entry.boost
+            boosts[group, : len(entry.boost)] = entry.boost
     return boosts if boosts.any() else None
 
 

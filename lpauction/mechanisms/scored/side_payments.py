@@ -6,27 +6,27 @@ import numpy as np
 
 from lpauction.core.arrays import TIE, Floats
 from lpauction.core.errors import InputError
-from lpauction.kernels.side_payments import temptations
+from lpauction.kernels.side_payments import misreport_gains
 from lpauction.mechanisms.scored.payments import Pricing
 
 
 def side_payments(pricing: Pricing, form: str) -> Floats:
     """Return (rows,) each row's side payment, "truthful" or as the "paper" has it.
 
-    ``pricing`` must have everyone's hurdles, since a loser can be owed one too.
+    ``pricing`` must have everyone's externalities, since a loser can be owed one too.
     """
     if form == "paper":
         owed = _as_printed(pricing)
     else:
-        owed = pricing.engine.side_payments(gains(pricing), pricing.reach)
+        owed = pricing.engine.side_payments(gains(pricing), pricing.eligible_slots)
     by_row = np.zeros(pricing.auctions.rows)
-    by_row[pricing.clearing.rows] = owed
+    by_row[pricing.allocation.rows] = owed
     return by_row
 
 
 def gains(pricing: Pricing) -> Floats:
     """Return (asked, slots, slots): the most that a row whose last slot is k gains by stating l."""
-    auctions, rows, stated = pricing.auctions, pricing.clearing.rows, _understated(pricing)
+    auctions, rows, stated = pricing.auctions, pricing.allocation.rows, _understated(pricing)
     payments = np.stack([each.payments("truthful") for each in stated])
     found = np.zeros((len(rows), auctions.slots, auctions.slots))
     if auctions.by_slot:
@@ -34,8 +34,10 @@ def gains(pricing: Pricing) -> Floats:
         first = np.where(np.isfinite(payments[0, :, 0]), payments[:, :, 0], 0.0).T
         return np.maximum(first[:, :, None] - first[:, None, :], found)
     thresholds = np.stack([each.thresholds for each in stated])
-    top = np.stack([pricing.scoring.top_values(auctions, rows, each.reach) for each in stated])
-    temptations(auctions.clicks(rows), payments, thresholds, top, pricing.reach, found)
+    top = np.stack(
+        [pricing.scoring.top_values(auctions, rows, each.eligible_slots) for each in stated]
+    )
+    misreport_gains(auctions.clicks(rows), payments, thresholds, top, pricing.eligible_slots, found)
     if np.isinf(found).any():
         raise InputError(
             f"{auctions.describe(rows[np.argwhere(np.isinf(found))[0, 0]])} could gain without limit "
@@ -48,12 +50,14 @@ def gains(pricing: Pricing) -> Floats:
 def _understated(pricing: Pricing) -> list[Pricing]:
     """Return the pricing that each row would face, alone, by stating each last slot."""
     lasts = range(1, pricing.auctions.slots + 1)
-    return [replace(pricing, reach=np.minimum(pricing.reach, last)) for last in lasts]
+    return [
+        replace(pricing, eligible_slots=np.minimum(pricing.eligible_slots, last)) for last in lasts
+    ]
 
 
 def _as_printed(pricing: Pricing) -> Floats:
     """The paper's (25): what understating would gain at the bid made, which that bid can move."""
-    rows = pricing.clearing.rows
+    rows = pricing.allocation.rows
     bids = np.nan_to_num(pricing.auctions.bids[rows]).reshape(len(rows), -1)
     worth = pricing.auctions.clicks(rows) * bids
     surplus = [

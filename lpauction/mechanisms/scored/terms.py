@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields, replace
 
 from lpauction.core.errors import InputError
 from lpauction.market.priors.base import Prior
-from lpauction.mechanisms.scored.score_function import Psi
+from lpauction.mechanisms.scored.score_function import ScoreFunction
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Terms:
     offset: float | None = None
     reserve: float | None = None
     boost: tuple[float, ...] | None = None
-    prior: Prior | tuple[Prior, ...] | Psi | None = None
+    prior: Prior | tuple[Prior, ...] | ScoreFunction | None = None
 
     def given(self) -> dict[str, object]:
         """Return the parameters that are set, by name."""
@@ -32,7 +32,7 @@ class Terms:
         keys = self.given()
         if self.boost is not None:
             keys["boost"] = list(self.boost)
-        if isinstance(self.prior, Psi):
+        if isinstance(self.prior, ScoreFunction):
             raise InputError("psi is Python code, which no TOML file holds. Keep it in a .py file.")
         if isinstance(self.prior, tuple):
             keys["prior"] = {"by_max_slot": [prior.to_dict() for prior in self.prior]}
@@ -46,13 +46,13 @@ class Terms:
 
 
 @dataclass(frozen=True)
-class Schedule:
+class TermsByBidder:
     """Terms for everyone, and overrides for named bidders."""
 
-    terms: Terms = Terms()
+    default: Terms = Terms()
     bidders: Mapping[str, Terms] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, object]:
-        """Return the keys that declare this schedule."""
+        """Return the keys that declare these terms."""
         bidders = {label: terms.to_dict() for label, terms in self.bidders.items()}
-        return self.terms.to_dict() | ({"bidders": bidders} if bidders else {})
+        return self.default.to_dict() | ({"bidders": bidders} if bidders else {})

@@ -61,8 +61,10 @@ class OutcomeTable:
         for number, types in enumerate(space.bidders):
             rows = np.flatnonzero(seat == number)
             for part in np.array_split(rows, 1 + len(rows) * types.worth.size // _CELLS):
-                kind[part], served[part] = self._types(types, bids[part], auctions.reach[part])
-            within[rows] = types.reach[kind[rows]] <= auctions.reach[rows]
+                kind[part], served[part] = self._types(
+                    types, bids[part], auctions.eligible_slots[part]
+                )
+            within[rows] = types.eligible_slots[kind[rows]] <= auctions.eligible_slots[rows]
             reported = np.full(len(auctions), _least(types))
             reported[auctions.auction[rows]] = kind[rows]
             profile += reported * space.stride(number)
@@ -70,22 +72,22 @@ class OutcomeTable:
         pays_all = self.domain == "values" and len(space.bidders) > 1
         return Placing(profile, seat, kind, served, within if pays_all else served)
 
-    def _types(self, types: Types, bids: Floats, reach: Ints) -> tuple[Ints, Bools]:
+    def _types(self, types: Types, bids: Floats, eligible_slots: Ints) -> tuple[Ints, Bools]:
         """Round each bid down to a type: of those that it covers, the last in ``levels``."""
         order = np.concatenate(types.levels)
-        in_reach = types.reach <= reach[:, None]
-        covered = (in_reach & (types.values <= bids[:, None]).all(axis=2))[:, order]
+        eligible = types.eligible_slots <= eligible_slots[:, None]
+        covered = (eligible & (types.values <= bids[:, None]).all(axis=2))[:, order]
         served: Bools = covered.sum(axis=1) > 0
         kind = np.full(len(bids), _least(types))
         for level in types.levels:
-            kind[in_reach[:, level[0]]] = level[0]
+            kind[eligible[:, level[0]]] = level[0]
         kind[served] = order[::-1][covered[served, ::-1].argmax(axis=1)]
         if self.domain == "types" or len(self.space.bidders) > 1:
             return kind, served
         # With no rival to disturb, a bidder can simply have the entry that it likes best.
         worth = (bids * types.ctr) @ self.chances[:, 0].T
         net = (self.payments - self.side_payments)[:, 0]
-        utility = np.where(in_reach, worth - net, -np.inf)
+        utility = np.where(eligible, worth - net, -np.inf)
         best, rows = utility.argmax(axis=1), np.arange(len(bids))
         held = np.where(served, utility[rows, kind], 0.0)
         better = utility[rows, best] - held > _SAME * worth[rows, best]
@@ -94,7 +96,7 @@ class OutcomeTable:
 
 def _least(types: Types) -> int:
     """Return the type that stands for a missing bidder: the absent one, or else the lowest."""
-    return int(types.levels[0][0] if types.reach.all() else types.reach.argmin())
+    return int(types.levels[0][0] if types.eligible_slots.all() else types.eligible_slots.argmin())
 
 
 def seats_in_tie_order(auctions: Auctions) -> Ints:
@@ -130,7 +132,11 @@ def _check_market(space: TypeSpace, auctions: Auctions, seat: Ints, name: str) -
     cause = f"has other click rates, or another quality, than {name} was designed for"
     _refuse(auctions, ~same.all(axis=1), cause)
     if not space.slotted:
-        _refuse(auctions, auctions.reach < offered, f"has a max_slot, but no type of {name} does")
+        _refuse(
+            auctions,
+            auctions.eligible_slots < offered,
+            f"has a max_slot, but no type of {name} does",
+        )
 
 
 def _refuse(auctions: Auctions, faulty: Bools, cause: str) -> None:

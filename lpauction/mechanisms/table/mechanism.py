@@ -16,7 +16,7 @@ from lpauction.mechanisms.scored.mechanism import FORMAT
 from lpauction.mechanisms.table.lookup import OutcomeTable, Placing
 from lpauction.mechanisms.table.table_keys import table_keys
 
-_DUST = 1e-12
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,19 +74,27 @@ class TableMechanism(Mechanism):
 
     def on_types(self, auctions: Auctions) -> Auctions | None:
         """Put each bid's type in its place, where a table's domain is its types; else None."""
-        bids, reach = auctions.bids.reshape(auctions.rows, -1).copy(), auctions.reach.copy()
+        bids, eligible_slots = (
+            auctions.bids.reshape(auctions.rows, -1).copy(),
+            auctions.eligible_slots.copy(),
+        )
         narrow = [each for each in self._placed(auctions) if each[0].domain == "types"]
         for table, chosen, _, placing in narrow:
             for seat, types in enumerate(table.space.bidders):
                 rows = auctions.rows_of(chosen)[placing.seat == seat]
                 kind = placing.kind[placing.seat == seat]
-                kind = np.where(types.reach[kind] > 0, kind, types.levels[0][0])
-                bids[rows, : table.space.slots], reach[rows] = types.values[kind], types.reach[kind]
+                kind = np.where(types.eligible_slots[kind] > 0, kind, types.levels[0][0])
+                bids[rows, : table.space.slots], eligible_slots[rows] = (
+                    types.values[kind],
+                    types.eligible_slots[kind],
+                )
         if not narrow:
             return None
-        stated = auctions.max_slot is not None or (reach != auctions.reach).any()
+        stated = auctions.max_slot is not None or (eligible_slots != auctions.eligible_slots).any()
         return replace(
-            auctions, bids=bids.reshape(auctions.bids.shape), max_slot=reach if stated else None
+            auctions,
+            bids=bids.reshape(auctions.bids.shape),
+            max_slot=eligible_slots if stated else None,
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -147,9 +155,9 @@ def decompose(chances: Floats) -> tuple[Floats, Ints]:
     weights: list[float] = []
     matchings: list[Ints] = []
     while True:
-        rows, columns = linear_sum_assignment(np.where(left > _DUST, -left, len(left) + 1.0))
+        rows, columns = linear_sum_assignment(np.where(left > _ROUNDING, -left, len(left) + 1.0))
         weight = left[rows, columns].min()
-        if weight <= _DUST:
+        if weight <= _ROUNDING:
             return np.array(weights), np.array(matchings)
         left[rows, columns] -= weight
         weights.append(weight)

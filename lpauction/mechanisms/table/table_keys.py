@@ -23,12 +23,15 @@ def _bidder(table: OutcomeTable, seat: int) -> dict[str, Any]:
     # No entry is negative, so a row of zeros sorts first, and 0 always stands for nothing.
     distinct, index = np.unique(np.vstack([entries, entries[0] * 0]), axis=0, return_inverse=True)
     listed = []
-    for values, reach, probability in zip(
-        types.values.tolist(), types.reach.tolist(), types.probability.tolist(), strict=True
+    for values, eligible_slots, probability in zip(
+        types.values.tolist(),
+        types.eligible_slots.tolist(),
+        types.probability.tolist(),
+        strict=True,
     ):
         kind = {"value": values if space.by_slot else values[0]}
-        kind |= {"max_slot": reach} if space.slotted else {}
-        listed.append((kind if reach else {"absent": True}) | {"probability": probability})
+        kind |= {"max_slot": eligible_slots} if space.slotted else {}
+        listed.append((kind if eligible_slots else {"absent": True}) | {"probability": probability})
     return {
         "ctr": types.ctr.tolist(),
         "types": listed,

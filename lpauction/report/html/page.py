@@ -17,7 +17,7 @@ from lpauction.report.html import summary as page_answer
 from lpauction.report.html.sections import sections
 from lpauction.report.plots.style import shortened, spelt_out
 from lpauction.version import __version__
-from lpauction.workflows.candidates import check_agreement, contenders
+from lpauction.workflows.candidates import candidates_in, check_agreement
 from lpauction.workflows.evidence import MOST_AUCTIONS, Evidence, gather
 from lpauction.workflows.log import Log
 
@@ -62,12 +62,12 @@ def evidence_for(auctions: Auctions | Log, result: Comparison | Design, rng: See
             f"The result is for {counted(result.auctions, 'auction')}, but the log has "
             f"{len(auctions):,}. Pass the log that the result came from."
         )
-    field, draw = contenders(result), generator(rng)
+    candidates, draw = candidates_in(result), generator(rng)
     if isinstance(auctions, Log):
         auctions = auctions.sample(MOST_AUCTIONS if auctions.streamed else None, rng=draw)
     if isinstance(result, Comparison) and len(auctions) == result.auctions:
-        check_agreement(auctions, result, field.rules)
-    return gather(auctions, result, field, draw)
+        check_agreement(auctions, result, candidates.rules)
+    return gather(auctions, result, candidates, draw)
 
 
 def write_page(path: str | os.PathLike[str], evidence: Evidence) -> None:

@@ -12,7 +12,7 @@ from lpauction.evaluation.breakdowns import extremes
 from lpauction.report.html.summary import called, scope, signed
 from lpauction.report.html.svg import Drawing, drawing
 from lpauction.report.html.tables import (
-    Table,
+    HtmlTable,
     comparison_table,
     parameter_tables,
     price_table,
@@ -39,7 +39,7 @@ class Section:
     words: Sequence[str] = ()
     figure: Drawing | None = None
     caption: str = ""
-    tables: Sequence[Table] = ()
+    tables: Sequence[HtmlTable] = ()
     points: Sequence[str] = ()
 
 
@@ -50,29 +50,33 @@ def sections(evidence: Evidence) -> list[Section]:
 
 
 def _trade_off(evidence: Evidence) -> Section:
-    title, field, comparison = "Revenue against welfare", evidence.contenders, evidence.comparison
+    title, candidates, comparison = (
+        "Revenue against welfare",
+        evidence.candidates,
+        evidence.comparison,
+    )
     points = evidence.frontier.found or ()
     words = ["Revenue is what the seller collects. Welfare is what the slots are worth to winners."]
     if not points:
         words.append(f"There is no frontier. {evidence.frontier.reason}")
     if comparison is None and not points:
         return Section(title, words)
-    caption = f"Changes from {called(evidence, field.baseline)}."
+    caption = f"Changes from {called(evidence, candidates.baseline)}."
     tables, shown = [], comparison
     if comparison is not None:
         tables = [comparison_table(comparison, held_out=isinstance(evidence.result, Design))]
         drawn = tuple(
-            each for each in comparison.mechanisms if each.name in field.foremost(MOST_DRAWN)
+            each for each in comparison.mechanisms if each.name in candidates.foremost(MOST_DRAWN)
         )
         shown = replace(comparison, mechanisms=drawn)
         caption += " Bars are 95% intervals." * (comparison.auctions > 1 and len(drawn) > 1)
-        caption += f" It shows {len(drawn)} of the rules." * (len(drawn) < len(field.rules))
+        caption += f" It shows {len(drawn)} of the rules." * (len(drawn) < len(candidates.rules))
         caption += _STAR * any(each.no_forecast for each in drawn)
     if points:
         caption += f" {_frontier_words(evidence, len(points))}"
     draw = partial(
         plots.draw_frontier,
-        baseline=field.baseline,
+        baseline=candidates.baseline,
         comparison=shown,
         points=points,
         family=evidence.family,
@@ -128,9 +132,9 @@ def _prices(evidence: Evidence) -> Section:
         f"On {scope(evidence.prices.auctions, evidence.result.auctions)}."
     )
     caption += f" It shows {len(prices)} of the rules." * (
-        len(prices) < len(evidence.contenders.rules)
+        len(prices) < len(evidence.candidates.rules)
     )
-    starred = {name for name in prices if evidence.contenders.no_forecast(name)}
+    starred = {name for name in prices if evidence.candidates.no_forecast(name)}
     caption += _STAR * bool(starred)
     prices = {name + " *" * (name in starred): each for name, each in prices.items()}
     figure = drawing(title, partial(plots.draw_slot_prices, prices=prices), 2.6)
@@ -138,14 +142,19 @@ def _prices(evidence: Evidence) -> Section:
 
 
 def _bidders(evidence: Evidence) -> Section:
-    title, field, changes = "Who gains and who loses", evidence.contenders, evidence.bidders.found
-    if changes is None or field.challenger is None:
+    title, candidates, changes = (
+        "Who gains and who loses",
+        evidence.candidates,
+        evidence.bidders.found,
+    )
+    if changes is None or candidates.challenger is None:
         return Section(title, [evidence.bidders.reason])
-    move = f"moving from {called(evidence, field.baseline)} to {called(evidence, field.challenger)}"
+    pair = (called(evidence, name) for name in (candidates.baseline, candidates.challenger))
+    move = "moving from {} to {}".format(*pair)
     basis = f"On {scope(evidence.bidders.auctions, evidence.result.auctions)}."
     if isinstance(evidence.result, Design) and evidence.comparison:
         basis += " This is the final rule, so it may differ from the held-out figure above."
-    if field.no_forecast(field.baseline) or field.no_forecast(field.challenger):
+    if candidates.no_forecast(candidates.baseline) or candidates.no_forecast(candidates.challenger):
         basis += " One of the rules is not known to be truthful, so this is no forecast."
     gain, lose = (int(each.sum()) for each in (changes.surplus > 0, changes.surplus < 0))
     if not gain + lose:
@@ -171,14 +180,14 @@ def _bidders(evidence: Evidence) -> Section:
         [f"{total} {who}"],
         drawing(title, draw, 1.1 + 0.22 * len(shown)),
         f"Surplus is the value of a bidder's clicks less what it pays. {basis}",
-        [Table("The number of bids, and the total changes over those auctions", header, rows)],
+        [HtmlTable("The number of bids, and the total changes over those auctions", header, rows)],
     )
 
 
 def _parameters(evidence: Evidence) -> Section:
     words, tables = [], []
-    for name in evidence.contenders.in_question:
-        sentence, found = parameter_tables(called(evidence, name), evidence.contenders.rules[name])
+    for name in evidence.candidates.in_question:
+        sentence, found = parameter_tables(called(evidence, name), evidence.candidates.rules[name])
         words.append(sentence)
         tables += found
     return Section("Parameters", words, tables=tables)
@@ -188,7 +197,7 @@ def _bounds(evidence: Evidence) -> Section:
     title, result, bound = "How much better could one do?", evidence.result, evidence.ceiling
     most = (
         f"No truthful mechanism gets more than about {amount(bound.amount, 5)} per auction in "
-        f"{evidence.contenders.measure}. {bound.method}"
+        f"{evidence.candidates.measure}. {bound.method}"
     )
     if not isinstance(result, Design):
         basis = f"It was estimated on {scope(len(evidence.sample), result.auctions)}."

@@ -58,7 +58,7 @@ def called(evidence: Evidence, name: str) -> str:
     """Name a rule in a sentence."""
     if not isinstance(evidence.result, Design):
         return f"“{shortened(name, _LONGEST_NAME)}”"
-    if name == evidence.contenders.challenger:
+    if name == evidence.candidates.challenger:
         return f"the tuned “{evidence.result.family}”"
     return f"the untuned “{name}”"
 
@@ -70,30 +70,30 @@ def opening(words: str) -> str:
 
 def headline(evidence: Evidence) -> tuple[str, str]:
     """Return the tone and the text of the answer."""
-    field = evidence.contenders
-    favoured = field.in_question[0]
-    name, baseline = called(evidence, favoured), called(evidence, field.baseline)
+    candidates = evidence.candidates
+    favoured = candidates.in_question[0]
+    name, baseline = called(evidence, favoured), called(evidence, candidates.baseline)
     checks = evidence.checks[favoured]
-    if not any(rule.truthful for rule in field.rules.values()):
+    if not any(rule.truthful for rule in candidates.rules.values()):
         return "bad", "No rule here can be recommended: none is known to be truthful"
     if checks.failed:
         return "bad", f"Do not rely on {name}: it failed a check"
-    if field.challenger is None:
+    if candidates.challenger is None:
         return "open", f"Only {name} was run, so there is nothing to choose"
-    if field.gain is None or field.gain.absolute.low is None:
+    if candidates.gain is None or candidates.gain.absolute.low is None:
         return "open", "Undecided: the gain was not measured" + " on enough auctions" * bool(
-            field.gain
+            candidates.gain
         )
-    if not field.rules[field.baseline].truthful:
+    if not candidates.rules[candidates.baseline].truthful:
         return "open", f"Of the truthful rules, {name} earns most"
-    if not field.wins and isinstance(evidence.result, Design):
+    if not candidates.wins and isinstance(evidence.result, Design):
         why = (
             "is not clearly better"
-            if field.rules[field.challenger].truthful
+            if candidates.rules[candidates.challenger].truthful
             else "is not known to be truthful"
         )
-        return "open", f"Keep {baseline}: {called(evidence, field.challenger)} {why}"
-    if not field.wins:
+        return "open", f"Keep {baseline}: {called(evidence, candidates.challenger)} {why}"
+    if not candidates.wins:
         return "open", f"Keep {baseline}: no truthful rule in the comparison clearly beats it"
     over_ctr = evidence.result.gain_over_ctr if isinstance(evidence.result, Design) else None
     if over_ctr and not over_ctr.is_clear:
@@ -107,7 +107,7 @@ def headline(evidence: Evidence) -> tuple[str, str]:
 
 def cautions(evidence: Evidence) -> Iterator[str]:
     """Say what the gain does and does not show."""
-    field, result = evidence.contenders, evidence.result
+    candidates, result = evidence.candidates, evidence.result
     yield from _room_to_tune(evidence)
     if isinstance(result, Design):
         yield from _design_cautions(result)
@@ -115,11 +115,11 @@ def cautions(evidence: Evidence) -> Iterator[str]:
     yield (
         f"The figures are for this log of {counted(result.auctions, 'auction')}, and none was held "
         "out. A rule that was tuned on this log looks better here than it is"
-        + (", and so does the best of several." if len(field.rules) > 2 else ".")
+        + (", and so does the best of several." if len(candidates.rules) > 2 else ".")
     )
-    if not field.rules[field.baseline].truthful:
+    if not candidates.rules[candidates.baseline].truthful:
         yield (
-            f"The baseline, {called(evidence, field.baseline)}, is not known to be truthful. If "
+            f"The baseline, {called(evidence, candidates.baseline)}, is not known to be truthful. If "
             "it produced this log, its bids are not values. Either way, no change from it is a "
             "forecast, and these figures are no ground to keep it or to drop it."
         )
@@ -137,9 +137,9 @@ def cautions(evidence: Evidence) -> Iterator[str]:
 
 def _room_to_tune(evidence: Evidence) -> Iterator[str]:
     """Keep "nothing beats the baseline" from being read as "nothing could"."""
-    field, points = evidence.contenders, evidence.frontier.found
+    candidates, points = evidence.candidates, evidence.frontier.found
     own = isinstance(evidence.result, Design) and evidence.result.family == evidence.family
-    if own or field.wins or not points or not field.rules[field.baseline].truthful:
+    if own or candidates.wins or not points or not candidates.rules[candidates.baseline].truthful:
         return
     if points[-1].revenue.is_clear:
         gain, interval = gain_words(points[-1].revenue)
@@ -177,9 +177,9 @@ def _design_cautions(design: Design) -> Iterator[str]:
 
 def cards(evidence: Evidence) -> Iterator[Card]:
     """Give the gain, then both checks of each rule in question."""
-    field = evidence.contenders
-    if field.challenger is not None:
-        yield _gain_card(evidence, field.challenger)
+    candidates = evidence.candidates
+    if candidates.challenger is not None:
+        yield _gain_card(evidence, candidates.challenger)
     for name, checks in evidence.checks.items():
         rule, total = called(evidence, name), evidence.result.auctions
         yield _prices_card(f"Prices of {rule}", checks.prices, total)
@@ -187,24 +187,24 @@ def cards(evidence: Evidence) -> Iterator[Card]:
 
 
 def _gain_card(evidence: Evidence, challenger: str) -> Card:
-    field = evidence.contenders
+    candidates = evidence.candidates
     where = "on held-out auctions" if isinstance(evidence.result, Design) else "on this log"
-    subject = f"{field.measure.capitalize()} of {called(evidence, challenger)} {where}"
-    if field.gain is None:
+    subject = f"{candidates.measure.capitalize()} of {called(evidence, challenger)} {where}"
+    if candidates.gain is None:
         return Card("open", subject, "Not measured", "Hold out some auctions to measure it.")
-    change, interval = gain_words(field.gain)
+    change, interval = gain_words(candidates.gain)
     gain = opening(change)
     detail = (
         f"95% interval {interval}. " * bool(interval)
-        + "One auction gives no interval. " * (field.gain.absolute.low is None)
-        + f"That is {amount(field.gain.mean, 5)} per auction, against "
-        f"{amount(field.gain.baseline, 5)} under {called(evidence, field.baseline)}."
+        + "One auction gives no interval. " * (candidates.gain.absolute.low is None)
+        + f"That is {amount(candidates.gain.mean, 5)} per auction, against "
+        f"{amount(candidates.gain.baseline, 5)} under {called(evidence, candidates.baseline)}."
     )
     if evidence.comparison:
         rest = evidence.comparison[challenger]
         welfare, surplus = gain_words(rest.welfare)[0], gain_words(rest.surplus)[0]
         detail += f" Welfare: {welfare}. Bidders' surplus: {surplus}."
-    if not all(field.rules[name].truthful for name in (challenger, field.baseline)):
+    if not all(candidates.rules[name].truthful for name in (challenger, candidates.baseline)):
         return Card("open", subject, f"{gain}, not a forecast", detail)
     return Card("plain", subject, gain, detail)
 

@@ -9,7 +9,7 @@ from typing import Any
 from lpauction.bidders.envy_free import AtEquilibrium
 from lpauction.core.display import amount, counted
 from lpauction.core.errors import InputError
-from lpauction.designs.family import Proof
+from lpauction.designs.family import OptimalityBound
 from lpauction.evaluation.breakdowns import SlotPrices
 from lpauction.evaluation.comparison import MEASURES, Comparison
 from lpauction.mechanisms.base import Mechanism
@@ -35,7 +35,7 @@ _PAYMENTS = {
 
 
 @dataclass(frozen=True)
-class Table:
+class HtmlTable:
     """Rows whose first ``labels`` cells are names. A cell may be a figure and its small print."""
 
     caption: str
@@ -56,7 +56,7 @@ def _longest_word(cell: str | tuple[str, ...]) -> int:
     return max(map(len, text.split(" ")))
 
 
-def comparison_table(comparison: Comparison, *, held_out: bool) -> Table:
+def comparison_table(comparison: Comparison, *, held_out: bool) -> HtmlTable:
     """Lay out each mechanism's means, with their changes from the baseline under them."""
     rows = []
     for index, each in enumerate(comparison.mechanisms):
@@ -72,10 +72,10 @@ def comparison_table(comparison: Comparison, *, held_out: bool) -> Table:
         rows.append(row)
     auctions = counted(comparison.auctions, "held-out auction" if held_out else "auction")
     caption = f"Means per auction over {auctions}, with changes and their 95% intervals"
-    return Table(caption, ["Mechanism", "Revenue", "Welfare", "Bidders' surplus"], rows)
+    return HtmlTable(caption, ["Mechanism", "Revenue", "Welfare", "Bidders' surplus"], rows)
 
 
-def price_table(prices: Mapping[str, SlotPrices]) -> Table:
+def price_table(prices: Mapping[str, SlotPrices]) -> HtmlTable:
     """Lay out the price of each of the first slots, and how often it sells."""
     slots = len(next(iter(prices.values())).price)
     shown = range(min(slots, _MOST_SLOTS))
@@ -85,10 +85,10 @@ def price_table(prices: Mapping[str, SlotPrices]) -> Table:
     ]
     caption = "Mean price per click, and how often the slot is sold"
     caption += f": the first {len(shown)} of {slots:,} slots" * (slots > len(shown))
-    return Table(caption, ["Mechanism", *(f"Slot {at + 1}" for at in shown)], rows)
+    return HtmlTable(caption, ["Mechanism", *(f"Slot {at + 1}" for at in shown)], rows)
 
 
-def parameter_tables(name: str, rule: Mechanism) -> tuple[str, list[Table]]:
+def parameter_tables(name: str, rule: Mechanism) -> tuple[str, list[HtmlTable]]:
     """Say in words what a rule does, and lay out its terms and limits."""
     subject = opening(name)
     try:
@@ -106,7 +106,9 @@ def parameter_tables(name: str, rule: Mechanism) -> tuple[str, list[Table]]:
             caption += f": {_MOST_ROWS} of {len(rows):,} rows. Its mechanism file has them all"
             rows = [*rows[: _MOST_ROWS - 1], rows[-1]]
         tables.append(
-            Table(caption, [_TITLES.get(each, each.capitalize()) for each in header], rows, labels)
+            HtmlTable(
+                caption, [_TITLES.get(each, each.capitalize()) for each in header], rows, labels
+            )
         )
     if "payment" in keys:
         scored = " A score is weight × (bid − offset), and a bid below its reserve cannot win."
@@ -116,7 +118,7 @@ def parameter_tables(name: str, rule: Mechanism) -> tuple[str, list[Table]]:
         words += scored if rows else " A score is the bid itself: there is nothing to set."
     if limits := keys.get("limits"):
         listed = [[str(limit["group"]), _limit(limit)] for limit in limits]
-        tables.append(Table(f"The limits of {name}", ["Column", "Limit"], listed, 2))
+        tables.append(HtmlTable(f"The limits of {name}", ["Column", "Limit"], listed, 2))
     return words, tables
 
 
@@ -124,7 +126,7 @@ def _limit(limit: Mapping[str, Any]) -> str:
     return ", ".join(f"{key} = {value}" for key, value in limit.items() if key != "group")
 
 
-def proof_table(proof: Proof) -> Table:
+def proof_table(proof: OptimalityBound) -> HtmlTable:
     """Lay out what the solver proved."""
     rows = [
         ["Status", proof.status],
@@ -132,4 +134,4 @@ def proof_table(proof: Proof) -> Table:
         ["Bound, per auction", amount(proof.bound, 7) or "none yet"],
         ["Gap", "unknown" if proof.gap is None else f"{proof.gap:.2%}"],
     ]
-    return Table("The solver's proof, on what it was fitted to", ["Solver", proof.solver], rows)
+    return HtmlTable("The solver's proof, on what it was fitted to", ["Solver", proof.solver], rows)

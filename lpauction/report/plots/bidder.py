@@ -9,7 +9,7 @@ from lpauction.files.mechanisms import MechanismSource, load_mechanism
 from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.base import check_auctions
 from lpauction.mechanisms.price_menus import PriceMenus
-from lpauction.mechanisms.scored.mechanism import Declaration
+from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 from lpauction.report.plots.style import shortened
 
 
@@ -17,7 +17,7 @@ from lpauction.report.plots.style import shortened
 class Bidder:
     """The row ``row`` of the lone auction ``auction``, under ``rule``."""
 
-    rule: Declaration | PriceMenus
+    rule: ScoredMechanism | PriceMenus
     auction: Auctions
     row: int
 
@@ -28,7 +28,7 @@ class Bidder:
         """Look up a bidder and an auction by their labels."""
         check_auctions(auctions)
         rule = load_mechanism(mechanism)
-        if not isinstance(rule, Declaration | PriceMenus):
+        if not isinstance(rule, ScoredMechanism | PriceMenus):
             raise InputError(
                 f"{rule.name} does not state its prices, so they cannot be drawn. "
                 "Use a declared mechanism or price menus."

@@ -79,7 +79,7 @@ def _check(who: Bidder) -> None:
             f"Under {who.rule.name} a bidder does not choose between fixed prices. "
             'Use payment = "truthful", which gives out the same slots.'
         )
-    if not auction.clicks()[who.row, : auction.reach[who.row]].all():
+    if not auction.clicks()[who.row, : auction.eligible_slots[who.row]].all():
         raise InputError(
             f"{auction.describe(who.row)} gets no clicks in one slot, so its bid for that slot "
             "decides nothing. Use menus to list its prices."

@@ -88,10 +88,10 @@ def parameter_rows(keys: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]
     """Return the header and rows of a table of a mechanism's terms, by keyword and bidder."""
     keywords = keys.get("keywords", {})
     rows = []
-    for keyword, schedule in (*keywords.items(), ("(all others)", keys)):
-        own = schedule.get("bidders", {})
+    for keyword, local in (*keywords.items(), ("(all others)", keys)):
+        own = local.get("bidders", {})
         for bidder, terms in (*own.items(), ("(all others)" if own else "(everyone)", {})):
-            rows.append(([keyword] * bool(keywords) + [bidder], {**schedule, **terms}))
+            rows.append(([keyword] * bool(keywords) + [bidder], {**local, **terms}))
     names = [name for name in _PARAMETERS if any(name in terms for _, terms in rows)]
     return ["keyword"] * bool(keywords) + ["bidder", *names], [
         [*labels, *(_parameter(name, terms.get(name)) for name in names)]

@@ -158,7 +158,7 @@ def test_a_fault_in_the_kernels_is_caught(rule, monkeypatch):
 
     def faulty(*given):
         clearing = sound(*given)
-        return replace(clearing, hurdles=clearing.hurdles * 0.999)
+        return replace(clearing, externalities=clearing.externalities * 0.999)
 
     monkeypatch.setattr(FastEngine, "clear", faulty)
     assert {each.check for each in lp.verify(lp.paper_market(3), rule).violations} == {"payment"}

@@ -11,7 +11,7 @@ import pytest
 import lpauction as lp
 from lpauction.core.errors import SolverError
 from lpauction.designs import mip as earnings
-from lpauction.designs.family import Request
+from lpauction.designs.family import FitOptions
 from lpauction.designs.mip import earned
 from lpauction.designs.rank import mip as rank_mip
 from lpauction.designs.rank import search as rank
@@ -85,7 +85,7 @@ def test_the_mip_equals_enumeration_of_its_grid_on_both_solvers(case):
     start, grid = centre(auctions, ctr_power), small_grid(auctions, scale)
     best = pytest.approx(enumerated(auctions, start, grid, share), rel=1e-7, abs=0)
     for solver in ("highs", "cbc"):
-        request = Request(revenue_share=share, solver=solver)
+        request = FitOptions(revenue_share=share, solver=solver)
         _, fit = rank_mip.best_on_grid(auctions, start, grid, request, time.perf_counter() + 30)
         assert fit.proof.status == "optimal"
         assert fit.proof.bound == best
@@ -95,8 +95,8 @@ def test_the_mip_equals_enumeration_of_its_grid_on_both_solvers(case):
 @pytest.mark.parametrize("family", ["fit_weights", "fit_reserves"])
 def test_a_fit_earns_its_incumbent_and_no_less_than_the_search(family):
     auctions = dense(11, count=4)
-    fit = getattr(rank_mip, family)(auctions, Request(), np.random.default_rng(0))
-    searched = getattr(rank, family)(auctions, Request(), np.random.default_rng(0))
+    fit = getattr(rank_mip, family)(auctions, FitOptions(), np.random.default_rng(0))
+    searched = getattr(rank, family)(auctions, FitOptions(), np.random.default_rng(0))
     assert earned(fit.mechanism, auctions, 1.0) == fit.proof.incumbent
     assert fit.proof.incumbent >= earned(searched.mechanism, auctions, 1.0)
     assert fit.tables["grids"]["incumbent"].is_monotonic_increasing
@@ -108,7 +108,7 @@ def test_a_fit_earns_its_incumbent_and_no_less_than_the_search(family):
 def test_a_stopped_solve_keeps_the_warm_start_and_is_not_called_optimal(solver):
     bids = np.random.default_rng(0).gamma(5, size=(8, 5))
     auctions = lp.Auctions.from_arrays(bids, [1, 0.6])
-    request = Request(solver=solver, time_limit=1e-3)
+    request = FitOptions(solver=solver, time_limit=1e-3)
     fit = rank_mip.fit_reserves(auctions, request, np.random.default_rng(0))
     assert fit.proof.status == "time limit"
     assert fit.proof.incumbent == earned(fit.mechanism, auctions, 1.0)
@@ -122,7 +122,7 @@ def test_a_solver_that_calls_the_model_infeasible_has_failed(monkeypatch):
     monkeypatch.setattr(earnings, "solve", planted)
     auctions, rng = dense(1, count=2), np.random.default_rng(0)
     with pytest.raises(SolverError, match="infeasible"):
-        rank_mip.fit_weights(auctions, Request(solver="cbc"), rng)
+        rank_mip.fit_weights(auctions, FitOptions(solver="cbc"), rng)
 
 
 @pytest.mark.parametrize(("error", "words"), [(1.001, "an objective"), (0.999, "a bound")])
@@ -133,7 +133,7 @@ def test_a_figure_that_the_rule_does_not_earn_is_refused(monkeypatch, error, wor
 
     monkeypatch.setattr(earnings, "solve", planted)
     with pytest.raises(SolverError, match=words):
-        rank_mip.fit_weights(dense(1, count=2), Request(), np.random.default_rng(0))
+        rank_mip.fit_weights(dense(1, count=2), FitOptions(), np.random.default_rng(0))
 
 
 @pytest.mark.parametrize(
@@ -148,4 +148,4 @@ def test_a_log_that_the_model_cannot_take_is_refused_before_any_search(
 ):
     monkeypatch.delattr(rank_mip, "RankSearch")
     with pytest.raises(lp.InputError, match=f"{words}.*--method search"):
-        rank_mip.fit_reserves(auctions, Request(), np.random.default_rng(0))
+        rank_mip.fit_reserves(auctions, FitOptions(), np.random.default_rng(0))

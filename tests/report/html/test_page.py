@@ -8,11 +8,11 @@ import pytest
 
 from lpauction import Auctions, InputError, compare, design, load_mechanism, open_log, paper_market
 from lpauction.evaluation.intervals import Interval
-from lpauction.mechanisms.scored.mechanism import Declaration
+from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 from lpauction.report.html import sections as page_sections
 from lpauction.report.html.page import write_report
 from lpauction.workflows import evidence
-from lpauction.workflows.candidates import contenders
+from lpauction.workflows.candidates import candidates
 from support.commands import invoke
 from support.pages import Page, report
 
@@ -82,10 +82,10 @@ def test_a_clear_gain_comes_before_a_larger_doubtful_one():
     found = replace(
         found, mechanisms=(*found.mechanisms[:2], replace(found["lucky"], revenue=doubtful))
     )
-    assert contenders(found).challenger == "floor"
+    assert candidates(found).challenger == "floor"
 
 
-class Overcharging(Declaration):
+class Overcharging(ScoredMechanism):
     def run(self, auctions, engine="fast", *, rng=None):
         outcome = super().run(auctions, engine)
         return replace(outcome, payment=1.5 * outcome.payment)
@@ -179,5 +179,5 @@ def test_the_command_fails_only_on_a_broken_promise(tmp_path, bids, monkeypatch)
     words += ["--mechanism", "models/first-price.toml"]
     invoke(*words)
     assert Page(tmp_path / "report.html").findings == ["Verified", "Audit failed"]
-    monkeypatch.setattr(Declaration, "truthful", True)
+    monkeypatch.setattr(ScoredMechanism, "truthful", True)
     assert "failed check" in invoke(*words, status=1).output
