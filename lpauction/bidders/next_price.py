@@ -73,7 +73,7 @@ class NextPriceRanking:
         scored = scoring.score(auctions)
         slot = FastEngine().allocate(scored, ThresholdsFor.NOBODY).slot
         weight, offset = scoring.affine(auctions)
-        reserve = scoring.groups.reserve[scoring.group_of(auctions)]
+        reserve = scoring.reserves(auctions)
         floor = np.where(weight > 0, np.maximum(reserve, offset), reserve)
         missed = np.where(slot == NO_SLOT, auctions.eligible_slots, slot) - 1
         missed[scored.score[:, 0] < 0] = NO_SLOT

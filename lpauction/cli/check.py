@@ -8,6 +8,7 @@ import click
 
 from lpauction.cli import options
 from lpauction.cli.shell import VIOLATION, show
+from lpauction.core import choices
 
 
 @click.command()
@@ -20,7 +21,7 @@ from lpauction.cli.shell import VIOLATION, show
 @click.option("--sample", default=1000, show_default=True, help="How many auctions to draw.")
 @click.option(
     "--solver",
-    type=click.Choice(["highs", "cbc"]),
+    type=click.Choice(choices.SOLVERS),
     help="The default is highs; cbc under constraints.",
 )
 @click.option(

@@ -11,6 +11,7 @@ import click
 
 from lpauction.cli import options
 from lpauction.cli.shell import VIOLATION, show
+from lpauction.core import choices
 from lpauction.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -36,7 +37,7 @@ def _objective(_context: object, _option: object, given: str) -> str | float:
 @click.option(
     "--family",
     required=True,
-    type=click.Choice(["rank", "rank-reserve", "myerson", "affine", "posted-prices", "optimal"]),
+    type=click.Choice(choices.FAMILIES),
     help="What to tune. Start with rank-reserve for a ranking, or affine for a matching.",
 )
 @click.option(
@@ -48,7 +49,7 @@ def _objective(_context: object, _option: object, given: str) -> str | float:
 )
 @click.option(
     "--method",
-    type=click.Choice(["search", "mip"]),
+    type=click.Choice(choices.METHODS),
     help="The default is search; for posted-prices and optimal, mip.",
 )
 @click.option(
@@ -66,7 +67,7 @@ def _objective(_context: object, _option: object, given: str) -> str | float:
     help="Also design for N blends (5 by default), from all welfare to all revenue.",
 )
 @click.option("--by-keyword/--pool-keywords", default=True, help="One design for each, or for all.")
-@click.option("--solver", type=click.Choice(["highs", "cbc"]), default="highs", show_default=True)
+@options.solver
 @click.option(
     "--time-limit", default=60.0, show_default=True, help="Seconds for each fit's solves."
 )
@@ -74,7 +75,7 @@ def _objective(_context: object, _option: object, given: str) -> str | float:
 @click.option("--bins", type=int, help="For optimal: how many values a bidder may have.")
 @click.option(
     "--incentives",
-    type=click.Choice(["dominant", "bayesian"]),
+    type=click.Choice(choices.INCENTIVES),
     default="dominant",
     help="For optimal: truthful whatever others bid (the default), or on average.",
 )

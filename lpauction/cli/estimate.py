@@ -78,7 +78,7 @@ def clicks(log: str, out: str | None, as_json: bool, reading: dict[str, Any], **
     show_default=True,
     help="Which bound becomes the bid column of --out.",
 )
-@click.option("--solver", type=click.Choice(["highs", "cbc"]), default="highs", show_default=True)
+@options.solver
 @click.option("--out", metavar="VALUES.csv", help="Write a bid log of values, with both bounds.")
 @options.as_json
 def values(

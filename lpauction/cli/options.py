@@ -10,12 +10,17 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from lpauction.core import choices
+
 if TYPE_CHECKING:
     from lpauction.workflows import log as logs
 
 Command = Callable[..., None]
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON.")
+solver = click.option(
+    "--solver", type=click.Choice(choices.SOLVERS), default="highs", show_default=True
+)
 seed = click.option(
     "--seed", type=click.IntRange(min=0), default=0, metavar="N", help="Fixes all randomness."
 )

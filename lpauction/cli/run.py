@@ -6,6 +6,7 @@ import click
 
 from lpauction.cli import options
 from lpauction.cli.shell import VIOLATION, say, show
+from lpauction.core import choices
 from lpauction.core.errors import InputError
 
 
@@ -14,7 +15,7 @@ from lpauction.core.errors import InputError
 @options.mechanism
 @click.option(
     "--engine",
-    type=click.Choice(["fast", "highs", "cbc"]),
+    type=click.Choice(choices.ENGINES),
     default="fast",
     help="The compiled kernels (the default), or the explicit models on either solver.",
 )

@@ -65,3 +65,10 @@ class cached_property(Generic[_Value]):
             return self  # type: ignore[return-value]
         value = vars(instance)[self._compute.__name__] = self._compute(instance)
         return value
+
+
+def members(group: Ints, wanted: Ints) -> list[Ints]:
+    """Return the rows of each ``wanted`` group."""
+    order = np.argsort(group, kind="stable")
+    starts, stops = np.searchsorted(group[order], [wanted, wanted + 1])
+    return [order[start:stop] for start, stop in zip(starts, stops, strict=True)]

@@ -8,13 +8,11 @@ import numpy as np
 
 from lpauction.core.errors import InputError
 from lpauction.designs.family import Family, Fit, FitOptions, OptimalityBound
-from lpauction.files.mechanisms import load_mechanism
 from lpauction.market.auctions import Auctions
 
 FEW_AUCTIONS = 30
 """A keyword with fewer shares the pooled design, which would do better than one of its own."""
 
-_RULE_KEYS = ("format", "allocation", "payment", "side_payments")
 _STATUSES = ("optimal", "gap limit", "time limit")
 
 
@@ -46,34 +44,14 @@ def fit_by_keyword(
         if not parts:
             return replace(pooled, notes=(*notes, *pooled.notes))
     notes += [f"{label}: {note}" for label, part in parts.items() for note in part.notes]
+    own = {label: part.mechanism for label, part in parts.items()}
+    kind: Any = type(next(iter(own.values())))  # Every family's mechanisms have ``by_keyword``.
     return Fit(
-        mechanism=load_mechanism(_gathered(pooled, parts, auctions.slots)),
+        mechanism=kind.by_keyword(own, pooled and pooled.mechanism, auctions.slots),
         proof=_weighted([part.proof for part in parts.values()], sizes),
         tables=_tables(parts),
         notes=tuple(notes),
     )
-
-
-def _gathered(pooled: Fit | None, parts: Mapping[str, Fit], slots: int) -> dict[str, Any]:
-    own = {label: part.mechanism.to_dict() for label, part in parts.items()}
-    first = next(iter(own.values()))
-    general = {key: first[key] for key in _RULE_KEYS if key in first}
-    general = pooled.mechanism.to_dict() if pooled else general
-    # A keyword inherits each key that it does not set, so it must undo whatever the pool sets.
-    neutral = {
-        "weight": 1.0,
-        "ctr_power": 0.0,
-        "offset": 0.0,
-        "reserve": 0.0,
-        "boost": [0.0] * slots,
-    }
-    tables = (general, *general.get("bidders", {}).values())
-    reset = {key: value for key, value in neutral.items() if any(key in table for table in tables)}
-    keywords = {
-        label: reset | {key: value for key, value in keys.items() if key not in _RULE_KEYS}
-        for label, keys in own.items()
-    }
-    return general | {"keywords": keywords}
 
 
 def _weighted(found: list[OptimalityBound | None], sizes: list[int]) -> OptimalityBound | None:

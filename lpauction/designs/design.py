@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral, Real
+from typing import cast
 
 import numpy as np
 
@@ -15,14 +16,15 @@ from lpauction.core.errors import InputError, check_choice
 from lpauction.core.progress import track
 from lpauction.designs.by_keyword import fit_by_keyword
 from lpauction.designs.family import FAMILIES, Family, Fit, FitOptions
-from lpauction.designs.rank.line_search import clicks_differ
+from lpauction.designs.optimal.fit import OptimalOptions
 from lpauction.designs.result import CTR_BASELINE, TUNED, Design, FrontierPoint
 from lpauction.evaluation.compare import PairedTotals
 from lpauction.evaluation.objective import objective_name, revenue_share
 from lpauction.evaluation.upper_bound import upper_bound
-from lpauction.files.mechanisms import load_mechanism
-from lpauction.market.auctions import Auctions
-from lpauction.mechanisms.base import Mechanism, check_auctions
+from lpauction.market.auctions import Auctions, check_auctions
+from lpauction.mechanisms.base import Mechanism
+from lpauction.mechanisms.schema.load import built_in
+from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -87,45 +89,42 @@ def design(
     if not isinstance(auctions, Sampled):
         check_auctions(auctions)
     chosen = FAMILIES[check_choice("family", family, FAMILIES)]
-    options = FitOptions(
-        revenue_share=revenue_share(objective),
-        method=check_choice(
-            f"The method for {family}", method or next(iter(chosen.methods)), chosen.methods
-        ),
-        solver=solver,
-        time_limit=time_limit,
-        gap=gap,
-        bins=bins,
-        incentives=incentives,
-        randomised=randomised,
-    )
-    if family != "optimal" and (bins, incentives, randomised) != (None, "dominant", True):
+    kind: Callable[..., FitOptions] = FitOptions
+    if family == "optimal":
+        kind = partial(OptimalOptions, bins=bins, incentives=incentives, randomised=randomised)
+    elif (bins, incentives, randomised) != (None, "dominant", True):
         raise InputError('bins, incentives and randomised are for the family "optimal". Drop them.')
+    share = revenue_share(objective)
+    method = method or next(iter(chosen.methods))
+    check_choice(f"The method for {family}", method, chosen.methods)
+    options = kind(
+        revenue_share=share, method=method, solver=solver, time_limit=time_limit, gap=gap
+    )
     if not (isinstance(frontier, Integral) and (frontier == 0 or 2 <= frontier <= 101)):
         raise InputError(f"frontier is {frontier!r}. Give from 2 to 101 points, or 0 for none.")
     # Seeds of their own keep the final mechanism the same whatever share is held out.
-    splitting, trying, fitting, bounding = generator(rng).integers(2**63, size=4).tolist()
+    splitting, trying, fitting, _ = generator(rng).integers(2**63, size=4).tolist()
     split = _split(auctions, holdout, chosen, splitting)
     with track(f"Tuning {family}", 1 + bool(holdout) + frontier) as advance:
         tuner = _Tuner(chosen, options, by_keyword)
         # The whole log goes first, so that a model too large for it is refused at once.
-        final = tuner.fit(split.fitted, options.revenue_share, fitting)
+        final = tuner.fit(split.fitted, share, fitting)
         advance(1)
-        trials = {options.revenue_share: final.mechanism} if split.seen is split.fitted else {}
+        trials = {share: final.mechanism} if split.seen is split.fitted else {}
         shares = np.linspace(0, 1, frontier).tolist()
-        for share in (options.revenue_share, *shares):
-            if share not in trials:
-                trials[share] = tuner.fit(split.seen, share, trying).mechanism
+        for each in (share, *shares):
+            if each not in trials:
+                trials[each] = tuner.fit(split.seen, each, trying).mechanism
             advance(1)
-    trial, share = trials[options.revenue_share], options.revenue_share
+    trial = trials[share]
     measured = _against(chosen.baseline, trial, split, share) if holdout else None
     # Where click rates differ, ranking by bid alone is easy to beat, and few would be running it.
     over_ctr = None
-    if holdout and chosen.baseline == "rank" and clicks_differ(split.typical):
+    if holdout and chosen.baseline == "rank" and split.typical.clicks_differ:
         over_ctr = _against(CTR_BASELINE, trial, split, share).gain(TUNED, "objective")
     notes = [*_on_inferred_values(split.fitted), *final.notes]
     if holdout and chosen.pools:
-        notes[:0] = _on_pooling(trial, split, share)
+        notes[:0] = _on_pooling(cast(ScoredMechanism, trial), split, share)
     return Design(
         family=family,
         objective=objective_name(share),
@@ -134,10 +133,10 @@ def design(
         fitted_on=len(split.fitted),
         fit=replace(final, notes=tuple(notes)),
         held_out=measured
-        and measured.comparison({chosen.baseline: load_mechanism(chosen.baseline), TUNED: trial}),
+        and measured.comparison({chosen.baseline: built_in(chosen.baseline), TUNED: trial}),
         gain=measured and measured.gain(TUNED, "objective"),
         gain_over_ctr=over_ctr,
-        ceiling=upper_bound(split.typical, share, generator(bounding)),
+        ceiling=upper_bound(split.typical, share),
         frontier=tuple(_point(chosen.baseline, trials[each], split, each) for each in shares),
     )
 
@@ -163,11 +162,10 @@ def _on_inferred_values(auctions: Auctions) -> Iterator[str]:
         )
 
 
-def _on_pooling(trial: Mechanism, split: Split, share: float) -> Iterator[str]:
+def _on_pooling(trial: ScoredMechanism, split: Split, share: float) -> Iterator[str]:
     """Say if the keywords' own designs do worse, held out, than the pooled one beside them."""
-    keys = trial.to_dict()
-    if keys.pop("keywords", None):
-        gain = split.tally({TUNED: trial, "pooled": load_mechanism(keys)}, share).gain(
+    if trial.keywords:
+        gain = split.tally({TUNED: trial, "pooled": replace(trial, keywords={})}, share).gain(
             "pooled", "objective"
         )
         if gain.absolute.estimate > 0:
@@ -179,7 +177,7 @@ def _on_pooling(trial: Mechanism, split: Split, share: float) -> Iterator[str]:
 
 def _against(baseline: str, trial: Mechanism, split: Split, share: float) -> PairedTotals:
     try:
-        return split.tally({baseline: load_mechanism(baseline), TUNED: trial}, share)
+        return split.tally({baseline: built_in(baseline), TUNED: trial}, share)
     except InputError as error:
         raise InputError(
             f"The design fitted without the held-out auctions cannot run on them: {error} "

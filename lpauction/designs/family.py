@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lpauction.core.choices import SOLVERS
 from lpauction.core.display import card, lines
 from lpauction.core.errors import check_choice
 from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.base import Mechanism
-from lpauction.solvers.pipeline import SOLVERS
 from lpauction.solvers.standard_form import check_gap, check_time_limit
 
 if TYPE_CHECKING:
@@ -29,7 +29,6 @@ class FitOptions:
         revenue_share: the objective is this share of revenue, plus the rest of welfare.
         method: "search" or "mip", whichever of them the family has.
         time_limit: seconds for all the solves of one fit, and ``gap`` when each may stop.
-        bins, incentives, randomised: for the family "optimal".
     """
 
     revenue_share: float = 1.0
@@ -37,9 +36,6 @@ class FitOptions:
     solver: str = "highs"
     time_limit: float = 60.0
     gap: float = 0.0
-    bins: int | None = None
-    incentives: str = "dominant"
-    randomised: bool = True
 
     def __post_init__(self) -> None:
         check_choice("The solver", self.solver, SOLVERS)
@@ -110,7 +106,7 @@ class Fit:
         return card(self, lines([str(self.proof), *self.notes] if self.proof else self.notes))
 
 
-Fitter = Callable[[Auctions, FitOptions, np.random.Generator], Fit]
+Fitter = Callable[[Auctions, Any, np.random.Generator], Fit]
 
 
 @dataclass(frozen=True)
@@ -135,9 +131,9 @@ class Family:
 
 
 FAMILIES = {
-    "rank": Family("rank", {"search": "rank.rank.fit_weights", "mip": "rank.mip.fit_weights"}),
+    "rank": Family("rank", {"search": "rank.search.fit_weights", "mip": "rank.mip.fit_weights"}),
     "rank-reserve": Family(
-        "rank", {"search": "rank.rank.fit_reserves", "mip": "rank.mip.fit_reserves"}
+        "rank", {"search": "rank.search.fit_reserves", "mip": "rank.mip.fit_reserves"}
     ),
     "myerson": Family("vcg", {"search": "myerson.fit.fit"}),
     "affine": Family("vcg", {"search": "affine.fit.fit"}),

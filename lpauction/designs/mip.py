@@ -7,10 +7,8 @@ from typing import TYPE_CHECKING
 
 from lpauction.core.errors import SolverError
 from lpauction.designs.family import FitOptions, OptimalityBound
-from lpauction.evaluation.objective import blended
 from lpauction.market.auctions import Auctions
 from lpauction.market.menus import slot_values
-from lpauction.mechanisms.base import Mechanism
 from lpauction.solvers.solve import SolveReport, solve
 from lpauction.solvers.standard_form import Status
 
@@ -26,11 +24,6 @@ def solve_by(deadline: float, model: pyo.ConcreteModel, options: FitOptions) -> 
     """Solve from the values that the model's binaries hold, up to a ``perf_counter`` time."""
     seconds = max(deadline - time.perf_counter(), _INSTANT)
     return solve(model, options.solver, time_limit=seconds, gap=options.gap, warm_start=True)
-
-
-def earned(mechanism: Mechanism, auctions: Auctions, revenue_share: float) -> float:
-    """Run ``mechanism``, and return its mean objective."""
-    return float(blended(mechanism.run(auctions), revenue_share).mean())
 
 
 def checked_proof(

@@ -1,17 +1,9 @@
 """When a bidder, or a group of bids, differs enough from the pool to get terms of its own."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from lpauction.core.arrays import Floats, Ints
-from lpauction.evaluation.objective import blended
-from lpauction.files.mechanisms import load_mechanism
-from lpauction.market.auctions import Auctions
-
-FEW_BIDS = 30
-"""A bidder with fewer bids than this stays in the pool."""
+from lpauction.evaluation.intervals import FEW_BIDS, z_score
 
 MANY_BIDS = 2000
 """A bidder with at least this many bids leaves the pool for any gain."""
@@ -19,12 +11,6 @@ MANY_BIDS = 2000
 _CLEAR = 3.0  # Standard errors; more than usual, because the best of many bars is picked.
 _CELLS = np.r_[np.linspace(0, 0.95, 20), 0.98, 0.995]  # The quantiles at which groups are compared.
 _FALSE_ALARM = 0.01  # The chance that any of a set of like groups is found to differ.
-
-
-def z_score(gains: Floats) -> float:
-    """Return the sum of ``gains`` in standard errors, were they pure noise."""
-    largest = np.abs(gains).max()
-    return float(gains.sum() / largest / np.linalg.norm(gains / largest)) if largest else 0.0
 
 
 def z_score_needed(shown: Floats, earned: Floats) -> float:
@@ -78,29 +64,3 @@ def _counts_below(bids: Floats, group: Ints, tested: Ints) -> Floats:
     shape = len(tested) + 1, len(edges) + 1
     cell = np.ravel_multi_index((line[group], np.searchsorted(edges, bids)), shape)
     return np.bincount(cell, minlength=shape[0] * shape[1]).reshape(shape).cumsum(1, dtype=float)
-
-
-def members(group: Ints, wanted: Ints) -> list[Ints]:
-    """Return the rows of each ``wanted`` group."""
-    order = np.argsort(group, kind="stable")
-    starts, stops = np.searchsorted(group[order], [wanted, wanted + 1])
-    return [order[start:stop] for start, stop in zip(starts, stops, strict=True)]
-
-
-def halves(auctions: Auctions, rng: np.random.Generator) -> tuple[Auctions, Auctions]:
-    """Split two or more auctions at random: some to fit on, and some to try the fit on."""
-    first = rng.permutation(len(auctions)) < len(auctions) / 2
-    return auctions.take(first), auctions.take(~first)
-
-
-def thinned(auctions: Auctions, rows: int, rng: np.random.Generator) -> Auctions:
-    """Draw auctions with about this many rows in all, or return them all if they have fewer."""
-    if auctions.rows <= rows:
-        return auctions
-    count = max(len(auctions) * rows // auctions.rows, 1)
-    return auctions.take(np.sort(rng.choice(len(auctions), count, replace=False)))
-
-
-def earned(keys: Mapping[str, Any], auctions: Auctions, revenue_share: float) -> Floats:
-    """Run the mechanism with these keys, and return each auction's objective."""
-    return blended(load_mechanism(keys).run(auctions), revenue_share)

@@ -8,16 +8,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import TYPE_CHECKING, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from lpauction.core.arrays import TIE, Floats, Ints
+from lpauction.engines.constraints import Constraint
 from lpauction.market.auctions import Auctions
-
-if TYPE_CHECKING:
-    from lpauction.engines.constraints import Constraint
-    from lpauction.engines.lp.queries import ModelTemplate
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +36,7 @@ class ScoredAuctions:
     score: Floats
     boost: Floats | None = None
     constraints: tuple[Constraint, ...] = ()
-    templates: dict[int, ModelTemplate] = field(default_factory=dict, init=False, repr=False)
+    templates: dict[int, Any] = field(default_factory=dict, init=False, repr=False)
 
     def worth(self, rows: Ints | slice) -> Floats:
         """Return what each of ``rows`` counts for in each slot, and −inf where it may not win.

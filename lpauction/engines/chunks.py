@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from lpauction.core.arrays import Floats, frozen
+from lpauction.core.choices import ENGINES
 from lpauction.core.errors import check_choice
 from lpauction.core.progress import track
 from lpauction.engines.base import Engine, ThresholdsFor
@@ -15,7 +16,6 @@ from lpauction.engines.fast import FastEngine
 from lpauction.kernels.compiling import cores, on_all_cores
 from lpauction.market.auctions import Auctions
 from lpauction.market.outcome import Outcome
-from lpauction.mechanisms.base import ENGINES
 
 _Log = TypeVar("_Log", Auctions, Outcome)
 _Result = TypeVar("_Result")

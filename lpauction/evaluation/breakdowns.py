@@ -11,9 +11,9 @@ import numpy as np
 from lpauction.core.arrays import NO_SLOT, TIE, Floats, Ints
 from lpauction.core.errors import InputError
 from lpauction.core.progress import track
-from lpauction.market.auctions import Auctions
+from lpauction.market.auctions import Auctions, check_auctions
 from lpauction.market.outcome import Outcome
-from lpauction.mechanisms.base import Mechanism, check_auctions
+from lpauction.mechanisms.base import Mechanism
 from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 from lpauction.mechanisms.scored.terms import TermsByBidder
 

@@ -14,14 +14,13 @@ from lpauction.bidders.next_price import is_next_price_rank
 from lpauction.core.arrays import TIE, Floats, Seed
 from lpauction.core.errors import InputError
 from lpauction.core.progress import track
-from lpauction.designs.rank.line_search import clicks_differ
 from lpauction.evaluation.comparison import MEASURES, Comparison, MechanismMetrics
 from lpauction.evaluation.intervals import Gain, PairedSums
 from lpauction.evaluation.objective import blended
 from lpauction.files.mechanisms import MechanismSource, load_mechanism
-from lpauction.market.auctions import Auctions
+from lpauction.market.auctions import Auctions, check_auctions
 from lpauction.market.outcome import Outcome
-from lpauction.mechanisms.base import Mechanism, check_auctions
+from lpauction.mechanisms.base import Mechanism
 
 _CHUNK_ROWS = 1 << 19
 
@@ -117,7 +116,7 @@ def _amounts(outcome: Outcome, revenue_share: float) -> dict[str, Floats]:
 def traits(auctions: Auctions) -> tuple[bool, bool]:
     """Return whether the rank rules apply to these auctions, and whether clicks change a ranking."""
     ranked = not (auctions.by_slot or auctions.rates.rises[auctions.rate_row].any())
-    return ranked, ranked and clicks_differ(auctions)
+    return ranked, ranked and auctions.clicks_differ
 
 
 def built_in(parts: Sequence[tuple[bool, bool]]) -> list[str]:

@@ -10,6 +10,8 @@ import numpy as np
 from lpauction.core.arrays import TIE, Floats
 
 CONFIDENCE = 0.95
+FEW_BIDS = 30
+"""Fewer bids than this say too little of a bidder, who stays in the pool."""
 
 
 @dataclass(frozen=True)
@@ -108,3 +110,9 @@ class PairedSums:
         quantile = stdtrit(self.count - 1, (1 + CONFIDENCE) / 2)
         half_width = float(quantile * np.sqrt(variance) * (self.unit / size))
         return Interval(estimate, estimate - half_width, estimate + half_width)
+
+
+def z_score(gains: Floats) -> float:
+    """Return the sum of ``gains`` in standard errors, were they pure noise."""
+    largest = np.abs(gains).max()
+    return float(gains.sum() / largest / np.linalg.norm(gains / largest)) if largest else 0.0

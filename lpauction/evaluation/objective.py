@@ -4,7 +4,9 @@ from numbers import Real
 
 from lpauction.core.arrays import Floats
 from lpauction.core.errors import InputError, suggestion
+from lpauction.market.auctions import Auctions
 from lpauction.market.outcome import Outcome
+from lpauction.mechanisms.base import Mechanism
 
 _NAMED = {"revenue": 1.0, "welfare": 0.0}
 
@@ -32,3 +34,8 @@ def blended(outcome: Outcome, share: float) -> Floats:
     return (
         outcome.revenue if share == 1 else share * outcome.revenue + (1 - share) * outcome.welfare
     )
+
+
+def earned(mechanism: Mechanism, auctions: Auctions, share: float) -> Floats:
+    """Run ``mechanism``, and return each auction's objective."""
+    return blended(mechanism.run(auctions), share)

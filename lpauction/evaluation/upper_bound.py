@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from lpauction.core.arrays import Floats, Ints, Seed
-from lpauction.designs.pooling import FEW_BIDS, members, z_score
-from lpauction.files.mechanisms import load_mechanism
+from lpauction.core.arrays import Floats, Ints, members
+from lpauction.evaluation.intervals import FEW_BIDS, z_score
 from lpauction.market.auctions import Auctions
 from lpauction.market.priors.empirical import bid_scores
 from lpauction.market.tie_order import groups
+from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 
 _FEW_AUCTIONS = 100  # With fewer, even strong dependence can pass the check.
 _DEPENDENT = 3.5  # Standard errors. Independent values fail a check about once in 500 logs.
@@ -44,11 +44,8 @@ class UpperBound:
         return asdict(self)
 
 
-def upper_bound(auctions: Auctions, revenue_share: float, rng: Seed = None) -> UpperBound:
-    """Bound share × revenue + (1 − share) × welfare, per auction, over truthful mechanisms.
-
-    It uses every auction and draws nothing, so ``rng`` does not change it.
-    """
+def upper_bound(auctions: Auctions, revenue_share: float) -> UpperBound:
+    """Bound share × revenue + (1 − share) × welfare, per auction, over truthful mechanisms."""
     if revenue_share == 0:
         return _best_matching(auctions, _WELFARE)
     if auctions.by_slot:
@@ -64,7 +61,7 @@ def upper_bound(auctions: Auctions, revenue_share: float, rng: Seed = None) -> U
 
 def _best_matching(auctions: Auctions, method: str) -> UpperBound:
     # First-price payments spare the work of finding thresholds.
-    totals = load_mechanism({"payment": "first-price"}).run(auctions).welfare
+    totals = ScoredMechanism(payment="first-price").run(auctions).welfare
     unit = float(totals.max()) or 1.0
     error = unit * float(np.std(totals / unit, ddof=1)) if len(totals) > 1 else None
     return UpperBound(

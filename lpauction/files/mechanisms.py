@@ -21,7 +21,7 @@ from lpauction.market.priors.base import Prior
 from lpauction.mechanisms.base import Mechanism
 from lpauction.mechanisms.python_rule import Runnable, from_code
 from lpauction.mechanisms.schema.fields import Fields
-from lpauction.mechanisms.schema.load import from_keys
+from lpauction.mechanisms.schema.load import built_in, from_keys
 from lpauction.mechanisms.schema.priors import parse_prior
 from lpauction.mechanisms.schema.scored import BUILT_IN
 
@@ -61,7 +61,7 @@ def load_mechanism(source: MechanismSource) -> Mechanism:
     if isinstance(source, Mapping):
         return from_keys(source, "mechanism")
     if isinstance(source, str) and source in BUILT_IN:
-        return from_keys(BUILT_IN[source], source)
+        return built_in(source)
     if not isinstance(source, str | os.PathLike):
         return from_code(source)
     if Path(source).suffix.lower() == ".py":

@@ -27,6 +27,7 @@ class Sample(NamedTuple):
 
     offsets: Ints
     bids: Floats
+    floor: Floats  # the least reserve of each row, whatever its bidder's parameter
     bidder: Ints
     eligible_slots: Ints
     rate_row: Ints
@@ -93,7 +94,8 @@ def _score(
         reserve = point.parameters[RESERVE, bidder]
         if group[bidder]:
             weight, reserve = (weight * x, reserve) if kind == WEIGHT else (weight, x)
-        table.weight[row - start], table.reserve[row - start] = weight, reserve
+        table.weight[row - start] = weight
+        table.reserve[row - start] = max(reserve, sample.floor[row])
         table.score[row - start] = weight * sample.bids[row]
         table.moving[row - start] = group[bidder]
 
@@ -148,22 +150,23 @@ def _allocate(
 
 @step
 def _charge(
-    table: _Scratch, place: int, rival: int, kind: int, x: float
+    table: _Scratch, place: int, rival: int, floor: float, kind: int, x: float
 ) -> tuple[float, float, float, float]:
     """Return the threshold that a rival or the reserve sets, as (a, b, c), and where it ends."""
     reserve, moving = table.reserve[place], table.moving[place]
-    externality = 0.0 if rival == _NOBODY else table.score[rival] / table.weight[place]
+    to_pass = 0.0 if rival == _NOBODY else table.score[rival] / table.weight[place]
     if kind == RESERVE and moving:
-        return (externality, 0.0, 0.0, externality) if externality > x else (0.0, 1.0, 0.0, np.inf)
-    if kind == RESERVE or externality == 0 or moving == table.moving[rival]:
-        return max(reserve, externality), 0.0, 0.0, np.inf
+        to_pass = max(to_pass, floor)
+        return (to_pass, 0.0, 0.0, to_pass) if to_pass > x else (0.0, 1.0, 0.0, np.inf)
+    if kind == RESERVE or to_pass == 0 or moving == table.moving[rival]:
+        return max(reserve, to_pass), 0.0, 0.0, np.inf
     if moving:
-        if externality > reserve:
-            return 0.0, 0.0, externality * x, x * (externality / reserve)
+        if to_pass > reserve:
+            return 0.0, 0.0, to_pass * x, x * (to_pass / reserve)
         return reserve, 0.0, 0.0, np.inf
-    if externality < reserve:
-        return reserve, 0.0, 0.0, x * (reserve / externality)
-    return 0.0, externality / x, 0.0, np.inf
+    if to_pass < reserve:
+        return reserve, 0.0, 0.0, x * (reserve / to_pass)
+    return 0.0, to_pass / x, 0.0, np.inf
 
 
 @step
@@ -191,7 +194,9 @@ def _piece(
             below = sample.rates[rates, slot + 1] if slot + 1 < last else 0.0
             clicks = sample.revenue_share * quality * (sample.rates[rates, slot] - below)
             if clicks > 0:  # Formula (14).
-                fixed, rising, falling, kink = _charge(table, place, rival, kind, x)
+                fixed, rising, falling, kink = _charge(
+                    table, place, rival, sample.floor[row], kind, x
+                )
                 a, b, c = a + clicks * fixed, b + clicks * rising, c + clicks * falling
                 end = min(end, kink)
     return a, b, c, end

@@ -18,7 +18,6 @@ class ParameterGroups(NamedTuple):
     weight: Floats
     ctr_power: Floats
     offset: Floats
-    reserve: Floats
     curve: Ints  # (groups, slots) φ for each max_slot; NO_CURVE where φ is the bid itself
     curves: Curves
 
@@ -44,6 +43,7 @@ def _excess(level: float, offset: float, bid: float) -> float:
 def score_bids(
     groups: ParameterGroups,
     group_of: Ints,
+    reserves: Floats,
     clicks: Clicks,
     eligible_slots: Ints,
     bids: Floats,
@@ -56,7 +56,7 @@ def score_bids(
         if curve != NO_CURVE:
             level = level_at(groups.curves, view(groups.curves, curve), bid)
             excess = _excess(level, groups.offset[group], bid)
-        may_win = (bid >= groups.reserve[group]) & (excess > -np.inf)
+        may_win = (bid >= reserves[row]) & (excess > -np.inf)
         scores[row] = _weight(groups, group, clicks, row) * excess if may_win else -np.inf
 
 
@@ -64,6 +64,7 @@ def score_bids(
 def least_bids(
     groups: ParameterGroups,
     group_of: Ints,
+    reserves: Floats,
     clicks: Clicks,
     rows: Ints,
     eligible_slots: Ints,
@@ -79,7 +80,7 @@ def least_bids(
     for index in range(len(rows)):
         group = group_of[rows[index]]
         weight = _weight(groups, group, clicks, rows[index])
-        offset, reserve = groups.offset[group], groups.reserve[group]
+        offset, reserve = groups.offset[group], reserves[rows[index]]
         curve = groups.curve[group, eligible_slots[index] - 1]
         for slot in range(thresholds.shape[1]):
             score = thresholds[index, slot]
@@ -107,9 +108,9 @@ def row_weights(groups: ParameterGroups, group_of: Ints, clicks: Clicks, weights
 
 
 @kernel
-def score_alike(groups: ParameterGroups, bids: Floats, scores: Floats) -> None:
+def score_alike(groups: ParameterGroups, reserve: float, bids: Floats, scores: Floats) -> None:
     """``score_bids`` where all bids share one weight, offset, reserve and curve, looked up once."""
-    weight, offset, reserve = groups.weight[0], groups.offset[0], groups.reserve[0]
+    weight, offset = groups.weight[0], groups.offset[0]
     if groups.curve[0, 0] == NO_CURVE:
         for row in range(len(bids)):
             scores[row] = weight * (bids[row] - offset) if bids[row] >= reserve else -np.inf
@@ -121,9 +122,9 @@ def score_alike(groups: ParameterGroups, bids: Floats, scores: Floats) -> None:
 
 
 @kernel
-def least_bids_alike(groups: ParameterGroups, thresholds: Floats) -> None:
+def least_bids_alike(groups: ParameterGroups, reserve: float, thresholds: Floats) -> None:
     """``least_bids`` in the same case, for a curve with no flat stretch, on a flat array."""
-    weight, offset, reserve = groups.weight[0], groups.offset[0], groups.reserve[0]
+    weight, offset = groups.weight[0], groups.offset[0]
     if groups.curve[0, 0] == NO_CURVE:
         for index in range(len(thresholds)):
             thresholds[index] = max(thresholds[index] / weight + offset, reserve)

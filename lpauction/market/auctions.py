@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from lpauction.core.arrays import Floats, Ints, Labels, cached_property, frozen, ranges
 from lpauction.core.display import MOST_ROWS, card, counted, table
 from lpauction.core.errors import InputError
+from lpauction.core.size_limits import MOST_BIDDERS, MOST_MODEL_PAIRS, MOST_PAIRS, check_slots
 from lpauction.market.click_rates import RateTable
 from lpauction.market.dense import checked_arrays
 
@@ -155,6 +156,18 @@ class Auctions:
             offered = self.rates.slots[self.rate_row]
         return frozen(offered if self.max_slot is None else np.minimum(offered, self.max_slot))
 
+    @property
+    def first_slot_clicks(self) -> Floats:
+        """(rows,) each row's click rate in the first slot, quality included."""
+        rates = self.rates.values[self.rate_row, 0]
+        return rates if self.quality is None else rates * self.quality
+
+    @property
+    def clicks_differ(self) -> bool:
+        """Whether ranking by clicks times bid can differ from ranking by bid."""
+        clicks = self.first_slot_clicks
+        return bool((clicks != clicks[self.offsets[self.auction]]).any())
+
     def clicks(self, rows: Ints | slice = slice(None)) -> Floats:
         """Return the click rates of ``rows`` in every slot, quality included."""
         rates = self.rates.values[self.rate_row[rows]]
@@ -266,3 +279,32 @@ class Auctions:
     def chunks(self, rows: int) -> Iterator[Auctions]:
         """Yield the auctions of each of ``runs``."""
         return map(self.take, self.runs(rows))
+
+
+def check_auctions(auctions: object) -> None:
+    """Refuse anything but a log with at least one auction."""
+    if not isinstance(auctions, Auctions):
+        raise InputError(
+            f"Expected Auctions, but got {type(auctions).__name__}. "
+            "Make them with read_auctions or Auctions.from_arrays."
+        )
+    if not len(auctions):
+        raise InputError("There are no auctions. Select at least one.")
+    check_slots(auctions.slots, "The table of click rates")
+    check_size(auctions, min(MOST_BIDDERS, MOST_PAIRS // auctions.slots), "")
+
+
+def check_size(auctions: Auctions, most: int, purpose: str) -> None:
+    """Refuse a log with an auction of more than ``most`` bidders, which is the limit for a purpose."""
+    if auctions.rows > most and auctions.sizes.max() > most:
+        largest = int(auctions.sizes.argmax())
+        raise InputError(
+            f"auction {auctions.label(largest)} has {auctions.sizes[largest]:,} bidders, and with "
+            f"{auctions.slots:,} slots the limit{purpose} is {most:,}. Check the auction column "
+            "(--column auction=NAME), or keep only each auction's highest bids."
+        )
+
+
+def check_model_size(auctions: Auctions) -> None:
+    """Refuse a log with an auction too large to write out as a model."""
+    check_size(auctions, MOST_MODEL_PAIRS // auctions.slots, " for an explicit model")

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from lpauction.core.arrays import Seed, generator
 from lpauction.core.errors import InputError
+from lpauction.market.auctions import Auctions
 
 Hashes = NDArray[np.uint64]
 
@@ -36,3 +37,17 @@ def draws(hashes: Hashes, seed: int) -> Hashes:
     from pandas.util import hash_array
 
     return hash_array(hash_array(hashes) ^ hash_array(np.array([seed], np.uint64)))
+
+
+def halves(auctions: Auctions, rng: np.random.Generator) -> tuple[Auctions, Auctions]:
+    """Split two or more auctions at random: some to fit on, and some to try the fit on."""
+    first = rng.permutation(len(auctions)) < len(auctions) / 2
+    return auctions.take(first), auctions.take(~first)
+
+
+def thinned(auctions: Auctions, rows: int, rng: np.random.Generator) -> Auctions:
+    """Draw auctions with about this many rows in all, or return them all if they have fewer."""
+    if auctions.rows <= rows:
+        return auctions
+    count = max(len(auctions) * rows // auctions.rows, 1)
+    return auctions.take(np.sort(rng.choice(len(auctions), count, replace=False)))

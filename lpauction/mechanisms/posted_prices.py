@@ -11,6 +11,7 @@ from lpauction.core.arrays import Floats
 from lpauction.core.errors import InputError, suggestion
 from lpauction.market.auctions import Auctions
 from lpauction.market.dense import LARGEST
+from lpauction.mechanisms.base import Mechanism
 from lpauction.mechanisms.price_menus import PriceMenus
 from lpauction.mechanisms.schema.fields import Fields
 from lpauction.mechanisms.scored.mechanism import FORMAT
@@ -31,6 +32,11 @@ class PostedPrices(PriceMenus):
 
     def __repr__(self) -> str:
         return f"<Mechanism {self.name}: posted prices>"
+
+    @classmethod
+    def by_keyword(cls, own: Mapping[str, "PostedPrices"], *_: object) -> "PostedPrices":
+        """Join the keywords' ``own`` prices."""
+        return cls((), Mechanism.name, {label: each.prices for label, each in own.items()})
 
     def to_dict(self) -> dict[str, Any]:
         keys: dict[str, Any] = {"format": FORMAT, "allocation": "posted-prices"}

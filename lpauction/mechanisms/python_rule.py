@@ -17,9 +17,9 @@ from lpauction.engines.user_code import (
     numbers,
     users_code,
 )
-from lpauction.market.auctions import Auctions
+from lpauction.market.auctions import Auctions, check_auctions
 from lpauction.market.outcome import Outcome
-from lpauction.mechanisms.base import Mechanism, check_auctions
+from lpauction.mechanisms.base import Mechanism
 
 _PARTS = ("slots", "payments", "side payments")
 

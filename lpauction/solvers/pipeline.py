@@ -7,12 +7,11 @@ from importlib import import_module
 
 import numpy as np
 
+from lpauction.core.choices import SOLVERS
 from lpauction.core.errors import check_choice
 from lpauction.solvers.refinement import solve_refined
 from lpauction.solvers.scaling import scale
 from lpauction.solvers.standard_form import Solution, SolveOptions, StandardForm, Status, stack
-
-SOLVERS = ("highs", "cbc")
 
 _Backend = Callable[[StandardForm, SolveOptions], Solution]
 

@@ -4,18 +4,25 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lpauction.core.arrays import Floats
+from lpauction.core.arrays import Floats, Ints
 from lpauction.core.display import card, lines
 from lpauction.core.errors import InputError, SolverError
 from lpauction.solvers.from_pyomo import translate
-from lpauction.solvers.pipeline import solve_program
-from lpauction.solvers.standard_form import SolveOptions, Status, check_gap, check_time_limit
+from lpauction.solvers.pipeline import solve_program, solve_programs
+from lpauction.solvers.standard_form import (
+    SolveOptions,
+    StandardForm,
+    Status,
+    check_gap,
+    check_time_limit,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -117,6 +124,24 @@ def solve(
         _values=_table(translation.variables, found.values, 1.0),
         _duals=_table(translation.constraints, found.duals, sign),
     )
+
+
+def optimal_values(
+    models: Iterable[pyo.ConcreteModel], names: Sequence[str], solver: str, what: str
+) -> Iterator[list[Floats]]:
+    """Solve many small LPs, called ``what``, and yield each one's values of the named variables."""
+    columns: deque[list[Ints]] = deque()
+
+    def programs() -> Iterator[StandardForm]:
+        for model in models:
+            translation = translate(model)
+            columns.append([translation.columns(model.component(name)) for name in names])
+            yield translation.program
+
+    for found in solve_programs(programs(), solver):
+        if found.values is None:
+            raise SolverError(f"{solver} left {what} {found.status}. Try the other solver.")
+        yield [found.values[each] for each in columns.popleft()]
 
 
 def _table(entries: list[Any], numbers: Floats | None, sign: float) -> _ByName | None:

@@ -15,9 +15,8 @@ from lpauction.files.output.lp_file import write_model
 from lpauction.formulations.auction.minimal_prices import minimal_prices
 from lpauction.formulations.auction.ranking import ranking
 from lpauction.formulations.auction.threshold_payments import Step, threshold_payments
-from lpauction.market.auctions import Auctions
+from lpauction.market.auctions import Auctions, check_auctions, check_model_size
 from lpauction.market.menus import Menus
-from lpauction.mechanisms.base import check_auctions, check_model_size
 from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 
 _LARGEST_PRIORITY = 1e9  # beyond which a solver no longer tells the last slot's bidders apart

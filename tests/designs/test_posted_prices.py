@@ -11,9 +11,9 @@ import pytest
 import lpauction as lp
 from lpauction.designs import mip as earnings
 from lpauction.designs.family import FitOptions
-from lpauction.designs.mip import earned
 from lpauction.designs.posted_prices import fit as posted_prices
 from lpauction.designs.posted_prices.search import Buyers
+from lpauction.evaluation.objective import earned
 from lpauction.files.mechanisms import save_mechanism
 from lpauction.market.menus import slot_values
 from lpauction.solvers.solve import solve
@@ -85,7 +85,7 @@ def test_the_mip_equals_enumeration_without_help_from_the_search(case, solver):
     best = pytest.approx(enumerated(auctions, share), rel=2e-7, abs=0)
     assert fit.proof.status == "optimal"
     assert fit.proof.bound == best
-    assert earned(fit.mechanism, auctions, share) == fit.proof.incumbent == best
+    assert earned(fit.mechanism, auctions, share).mean() == fit.proof.incumbent == best
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -95,14 +95,14 @@ def test_the_search_finds_the_optimum_of_these_small_samples(case):
         auctions, FitOptions(revenue_share=share), np.random.default_rng(0)
     )
     best = pytest.approx(enumerated(auctions, share), rel=2e-7, abs=0)
-    assert earned(fit.mechanism, auctions, share) == best
+    assert earned(fit.mechanism, auctions, share).mean() == best
 
 
 def test_a_tie_that_would_go_to_the_cheaper_slot_is_broken_by_a_slight_discount():
     auctions = lone([[2, 0], [3, 6]] * 400, [1, 1])
     fit = posted_prices.fit_mip(auctions, FitOptions(), np.random.default_rng(0))
     assert len(fit.model.buy) == 3  # Equal auctions are merged.
-    assert earned(posted(prices=[2, 5]), auctions, 1.0) == 2
+    assert earned(posted(prices=[2, 5]), auctions, 1.0).mean() == 2
     assert fit.mechanism.prices == pytest.approx((2, 5), rel=1e-8)
     assert fit.mechanism.run(auctions).revenue.mean() == pytest.approx(3.5, rel=1e-8)
 
@@ -126,7 +126,7 @@ def test_a_stopped_solve_is_not_called_optimal(solver):
     request = FitOptions(solver=solver, time_limit=0.05)
     fit = posted_prices.fit_mip(auctions, request, np.random.default_rng(0))
     assert fit.proof.status == "time limit"
-    assert fit.proof.incumbent == earned(fit.mechanism, auctions, 1.0)
+    assert fit.proof.incumbent == earned(fit.mechanism, auctions, 1.0).mean()
 
 
 def test_an_objective_that_is_not_earned_proves_nothing(monkeypatch):

@@ -12,8 +12,8 @@ from lpauction.core.arrays import Ints, Seed, generator
 from lpauction.core.errors import InputError
 from lpauction.core.progress import track
 from lpauction.files.mechanisms import MechanismSource, load_mechanism
-from lpauction.market.auctions import Auctions
-from lpauction.mechanisms.base import Mechanism, check_auctions
+from lpauction.market.auctions import Auctions, check_auctions
+from lpauction.mechanisms.base import Mechanism
 from lpauction.mechanisms.python_rule import from_code
 from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 from lpauction.mechanisms.table.mechanism import TableMechanism

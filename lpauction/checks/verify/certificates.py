@@ -16,8 +16,7 @@ from lpauction.engines.lp.queries import Query, answer, unconstrained_template
 from lpauction.formulations.auction.minimal_prices import minimal_prices
 from lpauction.market.outcome import Outcome
 from lpauction.mechanisms.scored.scoring import Scoring
-from lpauction.solvers.from_pyomo import translate
-from lpauction.solvers.pipeline import solve_programs
+from lpauction.solvers.solve import optimal_values
 
 _SLACK = 1e-9
 
@@ -60,17 +59,15 @@ def certify(worths: Sequence[Floats], solver: str) -> list[Certificate]:
     """Solve the assignment LP and Leonard's LP for each matrix of worths."""
     best = answer([Query(unconstrained_template(*worth.shape), worth) for worth in worths], solver)
     slots = [slot for slot in best if slot is not None]
-    programs = (
-        translate(minimal_prices(worth, slot, [str(i) for i in range(len(worth))])).program
+    models = (
+        minimal_prices(worth, slot, [str(i) for i in range(len(worth))])
         for worth, slot in zip(worths, slots, strict=True)
     )
-    certificates = []
-    for worth, slot, found in zip(worths, slots, solve_programs(programs, solver), strict=True):
-        if found.values is None:
-            raise SolverError(f"{solver} left Leonard's LP {found.status}. Try the other solver.")
-        # The model declares the surpluses, then the payments.
-        certificates.append(Certificate(worth, slot, *np.split(found.values, [len(worth)])))
-    return certificates
+    solved = optimal_values(models, ("surplus", "payment"), solver, "Leonard's LP")
+    return [
+        Certificate(worth, slot, *duals)
+        for worth, slot, duals in zip(worths, slots, solved, strict=True)
+    ]
 
 
 def dual_payments(

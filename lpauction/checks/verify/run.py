@@ -8,6 +8,7 @@ from lpauction.checks.findings import Verification, Violation
 from lpauction.checks.verify.checkers import Checker, MenuChecker, ScoredChecker, TableChecker
 from lpauction.checks.verify.payments import Tolerance, as_rounded, compared, inconsistent_columns
 from lpauction.core.arrays import Bools, Seed
+from lpauction.core.choices import SOLVERS
 from lpauction.core.errors import InputError, check_choice
 from lpauction.engines.chunks import in_chunks
 from lpauction.engines.lp.engine import ModelEngine
@@ -15,14 +16,13 @@ from lpauction.files.mechanisms import MechanismSource, load_mechanism
 from lpauction.files.outcomes import ReportedOutcome, read_outcome
 from lpauction.files.source import Source
 from lpauction.files.tables.options import DEFAULTS, ReadOptions
-from lpauction.market.auctions import Auctions
+from lpauction.market.auctions import Auctions, check_auctions
 from lpauction.market.outcome import Outcome
 from lpauction.market.sampling import check_sample, draw_seed, draws, label_hashes
-from lpauction.mechanisms.base import Mechanism, check_auctions
+from lpauction.mechanisms.base import Mechanism
 from lpauction.mechanisms.price_menus import PriceMenus
 from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 from lpauction.mechanisms.table.mechanism import TableMechanism
-from lpauction.solvers.pipeline import SOLVERS
 
 DEFAULT_SAMPLE = 1000
 _BATCH = 20_000

@@ -12,14 +12,15 @@ from functools import cached_property
 
 import numpy as np
 
-from lpauction.core.arrays import Floats, Ints
+from lpauction.core.arrays import Floats, Ints, members
 from lpauction.designs.affine.pattern_search import POOL, Parameter, Rule, Space
 from lpauction.designs.family import Fit, FitOptions
-from lpauction.designs.pooling import FEW_BIDS, halves, members, thinned, unlike_groups, z_score
-from lpauction.designs.rank.line_search import clicks_differ, first_slot_clicks
-from lpauction.files.mechanisms import load_mechanism
+from lpauction.designs.pooling import unlike_groups
+from lpauction.evaluation.intervals import FEW_BIDS, z_score
 from lpauction.market.auctions import Auctions
 from lpauction.market.priors.empirical import bid_scores
+from lpauction.market.sampling import halves, thinned
+from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 
 _OFFSET = Parameter("offset")
 _QUANTILES = np.r_[np.linspace(0, 0.9, 13), 0.95, 0.98, 0.995, 1.0]  # Of the bids: first offsets.
@@ -35,7 +36,7 @@ _CLEAR = 2.5  # Standard errors of held-out gain.
 def fit(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fit:
     """Tune an affine maximizer, which on this sample earns no less than VCG."""
     if options.revenue_share == 0:
-        return Fit(mechanism=load_mechanism({}), notes=("No mechanism has more welfare than VCG.",))
+        return Fit(mechanism=ScoredMechanism(), notes=("No mechanism has more welfare than VCG.",))
     space = Space(auctions, options.revenue_share)
     sample = thinned(auctions, _SEARCH_CELLS // auctions.slots, rng)
     rule = _common_offset(space, sample)
@@ -43,7 +44,7 @@ def fit(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fi
         detailed = _supported(space, rng)
         if detailed.keys() - {_OFFSET}:
             rule = _refit(space, detailed, sample)
-    return Fit(mechanism=load_mechanism(space.keys(space.best([{}, rule], auctions))))
+    return Fit(mechanism=space.mechanism(space.best([{}, rule], auctions)))
 
 
 def _common_offset(space: Space, sample: Auctions) -> Rule:
@@ -90,7 +91,7 @@ class _Proposals:
         if self.searched or self.suggested:
             yield self.own_offsets
             yield self.own_weights
-        if clicks_differ(self.auctions) and first_slot_clicks(self.space.auctions).all():
+        if self.auctions.clicks_differ and self.space.auctions.first_slot_clicks.all():
             yield self.ctr_power
         yield self.slot_boosts
         if 0 < len(self.searched) * self.auctions.slots <= _SEARCHED_BOOSTS:

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lpauction.core.arrays import Floats
-from lpauction.designs.pooling import earned
-from lpauction.designs.rank.line_search import first_slot_clicks
+from lpauction.evaluation.objective import earned
 from lpauction.market.auctions import Auctions
+from lpauction.mechanisms.scored.mechanism import ScoredMechanism
+from lpauction.mechanisms.scored.terms import Terms, TermsByBidder
 
 POOL = -1
 """Stands for every bidder without a parameter of its own."""
@@ -61,10 +62,10 @@ class Space:
 
     @cached_property
     def _typical_first_clicks(self) -> float:
-        return _typical(first_slot_clicks(self.auctions))
+        return _typical(self.auctions.first_slot_clicks)
 
-    def keys(self, rule: Rule) -> dict[str, Any]:
-        """Declare ``rule``. Its boosts are in money, so each is scaled like its bidder's scores."""
+    def mechanism(self, rule: Rule) -> ScoredMechanism:
+        """Build ``rule``. Its boosts are in money, so each is scaled like its bidder's scores."""
         power = inherited(rule, Parameter("ctr_power"))
         tables: dict[int, dict[str, Any]] = {POOL: {}}
         for (key, bidder, _), amount in rule.items():
@@ -74,15 +75,16 @@ class Space:
         for bidder, table in tables.items() if any(each.key == "boost" for each in rule) else ():
             scale = table.get("weight", 1.0) * self._typical_first_clicks**power
             slots = range(self.auctions.slots)
-            boost = [scale * inherited(rule, Parameter("boost", bidder, slot)) for slot in slots]
-            if boost != tables[POOL].get("boost", [0.0] * len(boost)):
+            boost = tuple(scale * inherited(rule, Parameter("boost", bidder, j)) for j in slots)
+            if boost != tables[POOL].get("boost", (0.0,) * len(boost)):
                 table["boost"] = boost
         pool, labels = tables.pop(POOL), self.auctions.bidder_labels
-        return pool | {"bidders": {labels[bidder]: table for bidder, table in tables.items()}}
+        own = {labels[bidder]: Terms(**table) for bidder, table in tables.items()}
+        return ScoredMechanism(terms=TermsByBidder(Terms(**pool), own))
 
     def earned(self, rule: Rule, auctions: Auctions) -> Floats:
         """Return the objective of each of ``auctions``, a selection from the log."""
-        return earned(self.keys(rule), auctions, self.revenue_share)
+        return earned(self.mechanism(rule), auctions, self.revenue_share)
 
     def best(self, rules: Sequence[Rule], auctions: Auctions) -> Rule:
         """Return the rule that earns most, and the first of those that earn the same."""

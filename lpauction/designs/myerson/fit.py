@@ -2,26 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from lpauction.core.arrays import Floats, Ints
+from lpauction.core.arrays import Floats, Ints, members
 from lpauction.core.errors import InputError
 from lpauction.designs.family import Fit, FitOptions
-from lpauction.designs.pooling import (
-    FEW_BIDS,
-    earned,
-    halves,
-    members,
-    thinned,
-    unlike_groups,
-)
-from lpauction.evaluation.objective import blended
-from lpauction.files.mechanisms import load_mechanism
+from lpauction.designs.pooling import unlike_groups
+from lpauction.evaluation.intervals import FEW_BIDS
+from lpauction.evaluation.objective import blended, earned
 from lpauction.market.auctions import Auctions
+from lpauction.market.priors.base import Prior
 from lpauction.market.priors.empirical import LEAST_SHARE, fitted_prior
+from lpauction.market.sampling import halves, thinned
 from lpauction.mechanisms.base import Mechanism
+from lpauction.mechanisms.scored.mechanism import ScoredMechanism
+from lpauction.mechanisms.scored.terms import Terms, TermsByBidder
 
 _OWN_PRIORS = 200  # Each takes a few kilobytes of the mechanism file.
 _TRIAL_ROWS = 120_000
@@ -48,8 +44,8 @@ def fit(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fi
     share = options.revenue_share
     if share < LEAST_SHARE:
         note = "With so little weight on revenue, scores are the bids themselves: this is VCG."
-        return Fit(mechanism=load_mechanism({}), notes=(note,))
-    mechanism = load_mechanism(_keys(auctions, share, _supported(auctions, share, rng)))
+        return Fit(mechanism=ScoredMechanism(), notes=(note,))
+    mechanism = _mechanism(auctions, share, _supported(auctions, share, rng))
     notes = _notes(mechanism, thinned(auctions, _TRIAL_ROWS, rng), share)
     return Fit(mechanism=mechanism, notes=tuple(notes))
 
@@ -61,24 +57,24 @@ def _supported(auctions: Auctions, share: float, rng: np.random.Generator) -> _D
         return kept
     fitted, tried = halves(auctions, rng)
     tried = thinned(tried, _TRIAL_ROWS, rng)
-    keys = _keys(fitted, share, kept)
+    rule = _mechanism(fitted, share, kept)
     for kind in ("bidder", "max_slot"):
         detail = replace(kept, **{kind: True})
-        finer = _keys(fitted, share, detail)
-        if finer != keys and earned(finer, tried, share).sum() > earned(keys, tried, share).sum():
-            kept, keys = detail, finer
+        finer = _mechanism(fitted, share, detail)
+        if finer != rule and earned(finer, tried, share).sum() > earned(rule, tried, share).sum():
+            kept, rule = detail, finer
     return kept
 
 
-def _keys(auctions: Auctions, share: float, detail: _Detail) -> dict[str, Any]:
-    """Declare the mechanism. The top-level prior is that of the bidders who stay in the pool."""
+def _mechanism(auctions: Auctions, share: float, detail: _Detail) -> ScoredMechanism:
+    """Build the mechanism. The top-level prior is that of the bidders who stay in the pool."""
     highest = float(auctions.bids.max())
     steps = _TAIL_STEPS if auctions.max_slot is None else _SLOTTED_TAIL_STEPS
 
-    def plain(bids: Floats) -> dict[str, Any]:
-        return fitted_prior(bids, share, highest, steps).to_dict()
+    def plain(bids: Floats) -> Prior:
+        return fitted_prior(bids, share, highest, steps)
 
-    def prior(rows: Ints) -> dict[str, Any]:
+    def prior(rows: Ints) -> Prior | tuple[Prior, ...]:
         bids, eligible_slots = auctions.bids[rows], auctions.eligible_slots[rows]
         if not detail.max_slot or auctions.max_slot is None:
             return plain(bids)
@@ -86,16 +82,15 @@ def _keys(auctions: Auctions, share: float, detail: _Detail) -> dict[str, Any]:
         pool = plain(bids[_pool(eligible_slots, unlike)])
         lasts = range(1, auctions.slots + 1)
         each = [plain(bids[eligible_slots == last]) if last in unlike else pool for last in lasts]
-        return {"by_max_slot": each} if len(unlike) else pool
+        return tuple(each) if len(unlike) else pool
 
     if not detail.bidder or auctions.bidder is None:
-        return {"prior": prior(np.arange(auctions.rows)), "bidders": {}}
+        return ScoredMechanism(terms=TermsByBidder(Terms(prior=prior(np.arange(auctions.rows)))))
     unlike = unlike_groups(auctions.bids, auctions.bidder, _OWN_PRIORS)
     own = zip(unlike, members(auctions.bidder, unlike), strict=True)
-    return {
-        "prior": prior(_pool(auctions.bidder, unlike)),
-        "bidders": {auctions.bidder_labels[bidder]: {"prior": prior(rows)} for bidder, rows in own},
-    }
+    bidders = {auctions.bidder_labels[bidder]: Terms(prior=prior(rows)) for bidder, rows in own}
+    default = Terms(prior=prior(_pool(auctions.bidder, unlike)))
+    return ScoredMechanism(terms=TermsByBidder(default, bidders))
 
 
 def _pool(group: Ints, unlike: Ints) -> Ints:
@@ -113,7 +108,7 @@ def _notes(mechanism: Mechanism, auctions: Auctions, share: float) -> Iterator[s
             f"{outcome.side_payment.sum() / count:,.4g} of the {outcome.payment.sum() / count:,.4g} "
             'collected per auction. The family "affine" needs none.'
         )
-    elif blended(outcome, share).sum() < _WORSE * earned({}, auctions, share).sum():
+    elif blended(outcome, share).sum() < _WORSE * earned(ScoredMechanism(), auctions, share).sum():
         yield (
             "These priors earn less than VCG even on the auctions they come from. They suit "
             'independent values; the family "affine" does not assume those.'

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lpauction.core.choices import INCENTIVES
 from lpauction.core.errors import InputError, SolverError, check_choice
 from lpauction.core.progress import track
 from lpauction.designs.family import Fit, FitOptions, OptimalityBound
@@ -22,9 +23,8 @@ from lpauction.files.tables.options import ReadOptions
 from lpauction.files.type_table import read_types
 from lpauction.market.auctions import Auctions
 from lpauction.market.type_space import TypeSpace
-from lpauction.mechanisms.table.lookup import INCENTIVES, OutcomeTable
+from lpauction.mechanisms.table.lookup import OutcomeTable
 from lpauction.mechanisms.table.mechanism import TableMechanism
-from lpauction.solvers.pipeline import SOLVERS
 from lpauction.solvers.solve import SolveReport, solve
 
 if TYPE_CHECKING:
@@ -35,6 +35,15 @@ LARGEST_SIZE = 200_000
 _COMFORTABLE_LP, _COMFORTABLE_MIP = 32_000, 2_000
 
 
+@dataclass(frozen=True, kw_only=True)
+class OptimalOptions(FitOptions):
+    """The options that only this family has; see ``design``."""
+
+    bins: int | None = None
+    incentives: str = "dominant"
+    randomised: bool = True
+
+
 def optimal_mechanism(
     types: Source,
     ctr: Source | ArrayLike,
@@ -43,7 +52,7 @@ def optimal_mechanism(
     incentives: str = "dominant",
     randomised: bool = True,
     solver: str = "highs",
-    time_limit: float = FitOptions.time_limit,
+    time_limit: float = OptimalOptions.time_limit,
     gap: float = 0.0,
     columns: Mapping[str, str] | None = None,
     decimal: str | None = None,
@@ -72,7 +81,7 @@ def optimal_mechanism(
         The mechanism, the proof, the model, and under ``tables["binding"]`` the incentive
         constraints that bind, with their duals.
     """
-    options = FitOptions(
+    options = OptimalOptions(
         revenue_share=revenue_share(objective),
         solver=solver,
         time_limit=time_limit,
@@ -84,7 +93,7 @@ def optimal_mechanism(
     return _design(read_types(types, ctr, columns, reading), options, between=False)
 
 
-def fit(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fit:
+def fit(auctions: Auctions, options: OptimalOptions, rng: np.random.Generator) -> Fit:
     """Bin a log into independent types, and find the best mechanism for them."""
     from lpauction.formulations.design.optimal_mechanism import size
 
@@ -96,7 +105,7 @@ def fit(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fi
     return replace(found, notes=(_origin(binning), *found.notes))
 
 
-def _design(space: TypeSpace, options: FitOptions, between: bool) -> Fit:
+def _design(space: TypeSpace, options: OptimalOptions, between: bool) -> Fit:
     from lpauction.formulations.design import optimal_mechanism as formulation
 
     began = time.perf_counter()
@@ -137,8 +146,7 @@ def _design(space: TypeSpace, options: FitOptions, between: bool) -> Fit:
     )
 
 
-def _check(space: TypeSpace, options: FitOptions, size: int) -> None:
-    check_choice("The solver", options.solver, SOLVERS)
+def _check(space: TypeSpace, options: OptimalOptions, size: int) -> None:
     if not isinstance(options.randomised, bool | np.bool_):
         raise InputError(f"randomised is {options.randomised!r}. Give True or False.")
     if size > LARGEST_SIZE:
@@ -159,7 +167,7 @@ def _count(number: int) -> str:
     return f"{number:,}" if number < 10**15 else f"about 1e{math.log10(number):.0f}"
 
 
-def _solve(model: pyo.ConcreteModel, options: FitOptions) -> tuple[SolveReport, SolveReport]:
+def _solve(model: pyo.ConcreteModel, options: OptimalOptions) -> tuple[SolveReport, SolveReport]:
     """Return the solve, and the one whose duals to show: for a MIP, that with its integers fixed."""
     for variable in (*model.x.values(), *model.pay.values()):
         variable.value = 0  # Selling nothing is truthful, so the MIP always has an incumbent.
@@ -190,7 +198,7 @@ def _objective(table: OutcomeTable, share: float) -> float:
     return float(space.probability @ (share * revenue + (1 - share) * welfare))
 
 
-def _scope(space: TypeSpace, options: FitOptions, between: bool) -> str:
+def _scope(space: TypeSpace, options: OptimalOptions, between: bool) -> str:
     kind = "randomised" if options.randomised else "deterministic"
     incentives = "Bayesian" if options.incentives == "bayesian" else "dominant-strategy"
     return (
@@ -209,7 +217,7 @@ def _origin(binning: Binning) -> str:
     )
 
 
-def _notes(table: OutcomeTable, options: FitOptions) -> Iterator[str]:
+def _notes(table: OutcomeTable, options: OptimalOptions) -> Iterator[str]:
     if table.incentives == "bayesian":
         yield (
             "The truth is best only on average over truthful rivals, so audit, which knows the "

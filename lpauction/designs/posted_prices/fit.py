@@ -11,8 +11,9 @@ import numpy as np
 from lpauction.core.arrays import Floats
 from lpauction.core.errors import SolverError
 from lpauction.designs.family import Fit, FitOptions
-from lpauction.designs.mip import checked_proof, earned, solve_by
+from lpauction.designs.mip import checked_proof, solve_by
 from lpauction.designs.posted_prices.search import SHADE, Buyers, search
+from lpauction.evaluation.objective import earned
 from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.posted_prices import PostedPrices, check_lone_bidders
 from lpauction.solvers.solve import SolveReport, solve
@@ -104,5 +105,5 @@ def _posted(
         sold = np.isin(np.arange(1, len(prices) + 1), buyers.choices(prices))
         offered = np.where(sold, prices, np.inf)
         menus += [PostedPrices(tuple((offered * (1 - shade)).tolist())) for shade in _SHADES]
-    totals = [earned(menu, auctions, buyers.revenue_share) for menu in menus]
+    totals = [float(earned(menu, auctions, buyers.revenue_share).mean()) for menu in menus]
     return menus[np.argmax(totals)], max(totals)

@@ -14,12 +14,13 @@ MARGIN = 1e-7
 """How far, as a share, a parameter stays from a breakpoint, so that no tie decides its worth."""
 
 
-def as_sample(auctions: Auctions, revenue_share: float) -> Sample:
+def as_sample(auctions: Auctions, floor: Floats, revenue_share: float) -> Sample:
     """Lay out ``auctions`` for the objective share × revenue + (1 − share) × welfare."""
     bidder, quality = auctions.bidder, auctions.quality
     return Sample(
         auctions.offsets,
         auctions.bids,
+        frozen(floor),
         frozen(np.zeros(auctions.rows, np.int32)) if bidder is None else bidder,
         auctions.eligible_slots,
         auctions.rate_row,
@@ -29,21 +30,9 @@ def as_sample(auctions: Auctions, revenue_share: float) -> Sample:
     )
 
 
-def first_slot_clicks(auctions: Auctions) -> Floats:
-    """Return each row's click rate in the first slot, quality included."""
-    rates = auctions.rates.values[auctions.rate_row, 0]
-    return rates if auctions.quality is None else rates * auctions.quality
-
-
-def clicks_differ(auctions: Auctions) -> bool:
-    """Return whether ranking by clicks times bid can differ from ranking by bid."""
-    clicks = first_slot_clicks(auctions)
-    return bool((clicks != clicks[auctions.offsets[auctions.auction]]).any())
-
-
 def point_of(auctions: Auctions, sample: Sample, parameters: Floats, ctr_power: float) -> Point:
     """Make the rule with a copy of ``parameters``: (2, bidders) weights and reserves."""
-    factor = first_slot_clicks(auctions) ** ctr_power
+    factor = auctions.first_slot_clicks**ctr_power
     score = parameters[WEIGHT, sample.bidder] * factor * sample.bids
     return Point(parameters.copy(), factor, np.lexsort((-score, auctions.auction)))
 

@@ -11,17 +11,19 @@ from lpauction.core.arrays import Floats
 from lpauction.core.errors import InputError
 from lpauction.core.progress import track
 from lpauction.designs.family import Fit, FitOptions, OptimalityBound
-from lpauction.designs.mip import checked_proof, earned, solve_by
-from lpauction.designs.pooling import FEW_BIDS
-from lpauction.designs.rank.line_search import first_slot_clicks
-from lpauction.designs.rank.search import RankRule, RankSearch
-from lpauction.files.mechanisms import load_mechanism
+from lpauction.designs.mip import checked_proof, solve_by
+from lpauction.designs.rank.search import RankRule, RankSearch, floor_of
+from lpauction.evaluation.intervals import FEW_BIDS
+from lpauction.evaluation.objective import earned
 from lpauction.formulations.design.rank_design import Grid, rank_design
 from lpauction.kernels.rank_search import RESERVE, WEIGHT
 from lpauction.market.auctions import Auctions
 
 LARGEST_SIZE = {"highs": 10_000, "cbc": 4_000}
-"""The most that bidders² × slots in use may come to, summed over the auctions."""
+"""The most that bidders² × slots in use may come to, summed over the auctions.
+
+A solver that is not listed gets the lowest.
+"""
 
 _RATIOS = (1.5, 1.5**0.5, 1.5**0.25)  # Between neighbouring weights, on each grid in turn.
 _STEPS = range(-2, 3)
@@ -42,15 +44,16 @@ def fit_reserves(auctions: Auctions, options: FitOptions, rng: np.random.Generat
 def _fit(
     auctions: Auctions, options: FitOptions, rng: np.random.Generator, kinds: tuple[int, ...]
 ) -> Fit:
+    floor = floor_of(auctions)
     _check(auctions, options.solver)
-    rule = RankSearch(auctions, options.revenue_share, kinds).unpooled(rng)
+    rule = RankSearch(auctions, floor, options.revenue_share, kinds).unpooled(rng)
     deadline = time.perf_counter() + options.time_limit
     fits: list[Fit] = []
     proofs: list[OptimalityBound] = []
     with track("Solving", len(_RATIOS)) as advance:
         for fineness in range(len(_RATIOS)):
             grid = grid_around(auctions, rule, fineness, RESERVE in kinds)
-            rule, fit = best_on_grid(auctions, rule, grid, options, deadline)
+            rule, fit = best_on_grid(auctions, floor, rule, grid, options, deadline)
             assert fit.proof is not None
             fits.append(fit)
             proofs.append(fit.proof)
@@ -77,12 +80,11 @@ def _check(auctions: Auctions, solver: str) -> None:
     """Refuse a log that the model does not fit, before any time is spent on it."""
     sizes = auctions.sizes.astype(float)
     size = (sizes**2 * np.minimum(sizes, auctions.slots)).sum()
-    if size > (largest := LARGEST_SIZE[solver]):
+    if size > (largest := LARGEST_SIZE.get(solver, min(LARGEST_SIZE.values()))):
         raise InputError(
             f"These {len(auctions):,} auctions are too many for the rank MIP: bidders² × slots sums "
             f"to {size:,.0f}, and its limit on {solver} is {largest:,}. Use --method search."
         )
-    load_mechanism("rank").run(auctions)  # which refuses a log that no rank rule fits
     furthest = np.maximum.reduceat(auctions.eligible_slots, auctions.offsets[:-1])[auctions.auction]
     if (short := np.flatnonzero(auctions.eligible_slots < furthest)).size:
         raise InputError(
@@ -115,20 +117,27 @@ def _reserves_near(centre: float, bids: Floats, fineness: int) -> list[float]:
 
 
 def best_on_grid(
-    auctions: Auctions, start: RankRule, grid: Grid, options: FitOptions, deadline: float
+    auctions: Auctions,
+    floor: Floats,
+    start: RankRule,
+    grid: Grid,
+    options: FitOptions,
+    deadline: float,
 ) -> tuple[RankRule, Fit]:
     """Solve the MIP from ``start``, the centre of ``grid``, which stays unless it is beaten."""
     share = options.revenue_share
-    model = rank_design(auctions, first_slot_clicks(auctions) ** start.ctr_power, grid, share)
+    model = rank_design(auctions, auctions.first_slot_clicks**start.ctr_power, floor, grid, share)
     for (_, step), chosen in model.weight.items():
         chosen.value = int(step == 0)
     for (bidder, level), chosen in model.reserve.items():
         chosen.value = int(grid.reserves[bidder][level] == start.reserves[bidder])
     report = solve_by(deadline, model, options)
-    rule, incumbent = start, earned(start.mechanism(), auctions, share)
+    rule, incumbent = start, float(earned(start.mechanism(), auctions, share).mean())
     if report.objective is not None:
         found = _chosen(start, grid, report.values("weight"), report.values("reserve"))
-        if (earns := earned(found.mechanism(), auctions, share)) > incumbent * (1 + _NOISE):
+        if (earns := float(earned(found.mechanism(), auctions, share).mean())) > incumbent * (
+            1 + _NOISE
+        ):
             rule, incumbent = found, earns
     proof = checked_proof(report, incumbent, auctions, _scope(grid, start.ctr_power))
     return rule, Fit(mechanism=rule.mechanism(), proof=proof, model=model)

@@ -13,13 +13,15 @@ import numpy as np
 
 from lpauction.core.arrays import Bools, Floats, Ints
 from lpauction.designs.family import Fit, FitOptions
-from lpauction.designs.pooling import FEW_BIDS, MANY_BIDS, z_score, z_score_needed
-from lpauction.designs.rank.line_search import Line, as_sample, clicks_differ, objective, point_of
-from lpauction.files.mechanisms import load_mechanism
+from lpauction.designs.pooling import MANY_BIDS, z_score_needed
+from lpauction.designs.rank.line_search import Line, as_sample, objective, point_of
+from lpauction.evaluation.intervals import FEW_BIDS, z_score
 from lpauction.kernels.compiling import on_all_cores
 from lpauction.kernels.rank_search import RESERVE, WEIGHT, Point, Sample
 from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.base import Mechanism
+from lpauction.mechanisms.scored.mechanism import ScoredMechanism
+from lpauction.mechanisms.scored.terms import Terms, TermsByBidder
 
 _POWERS = (0.0, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5)
 _SMALL_SAMPLE = 10_000  # Rows. A small sample has a rougher objective, and restarts cost it little.
@@ -42,11 +44,17 @@ def fit_reserves(auctions: Auctions, options: FitOptions, rng: np.random.Generat
     return _fit(auctions, options, rng, (RESERVE, WEIGHT))
 
 
+def floor_of(auctions: Auctions) -> Floats:
+    """Return (rows,) the untuned rule's reserves, and refuse a log that no rank rule fits."""
+    return ScoredMechanism("rank", "rank").bind(auctions).reserves(auctions)
+
+
 def _fit(
     auctions: Auctions, options: FitOptions, rng: np.random.Generator, kinds: tuple[int, ...]
 ) -> Fit:
-    load_mechanism("rank").run(auctions)  # which refuses a log that no rank rule fits
-    return Fit(mechanism=RankSearch(auctions, options.revenue_share, kinds).run(rng))
+    return Fit(
+        mechanism=RankSearch(auctions, floor_of(auctions), options.revenue_share, kinds).run(rng)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,16 +72,17 @@ class RankRule:
     own: Bools
 
     def mechanism(self) -> Mechanism:
-        """Declare the rule. The last weight must be 1."""
-        bidders: dict[str, dict[str, float]] = {}
-        for kind, name, amounts in (
-            (WEIGHT, "weight", self.weights),
-            (RESERVE, "reserve", self.reserves),
-        ):
-            for bidder in np.flatnonzero(self.own[kind]):
-                bidders.setdefault(self.labels[bidder], {})[name] = float(amounts[bidder])
-        terms = {"ctr_power": self.ctr_power, "reserve": float(self.reserves[-1])}
-        return load_mechanism({"allocation": "rank", **terms, "bidders": bidders})
+        """Return the rule as a mechanism. The last weight must be 1."""
+        bidders = {
+            self.labels[bidder]: Terms(
+                weight=float(self.weights[bidder]) if self.own[WEIGHT, bidder] else None,
+                reserve=float(self.reserves[bidder]) if self.own[RESERVE, bidder] else None,
+            )
+            for kind in (WEIGHT, RESERVE)
+            for bidder in np.flatnonzero(self.own[kind])
+        }
+        default = Terms(ctr_power=float(self.ctr_power), reserve=float(self.reserves[-1]))
+        return ScoredMechanism(allocation="rank", terms=TermsByBidder(default, bidders))
 
 
 @dataclass(eq=False)
@@ -91,6 +100,7 @@ class RankSearch:
     """The search on one sample, over these ``kinds`` of parameter, in this order."""
 
     auctions: Auctions
+    floor: Floats
     revenue_share: float
     kinds: tuple[int, ...]
     fewest_bids: int = FEW_BIDS
@@ -107,7 +117,7 @@ class RankSearch:
         return free._finished(free._restarted(free._settle(rule), rng))
 
     def _best(self, rng: np.random.Generator) -> _Rule:
-        powers = _POWERS if clicks_differ(self.auctions) else _POWERS[:1]
+        powers = _POWERS if self.auctions.clicks_differ else _POWERS[:1]
         pooled = sorted(on_all_cores(self._pooled, powers), key=lambda rule: -rule.total)
         best = max(on_all_cores(self._climb, pooled[:2]), key=lambda rule: rule.total)
         return self._restarted(best, rng)
@@ -121,7 +131,7 @@ class RankSearch:
 
     @cached_property
     def _sample(self) -> Sample:
-        return as_sample(self.auctions, self.revenue_share)
+        return as_sample(self.auctions, self.floor, self.revenue_share)
 
     @cached_property
     def _bids(self) -> Ints:

@@ -7,16 +7,15 @@ from types import ModuleType
 import numpy as np
 
 from lpauction.core.arrays import NO_SLOT, Floats, Ints
-from lpauction.core.errors import InputError, SolverError
+from lpauction.core.errors import InputError
 from lpauction.engines.base import Allocation, ScoredAuctions, ThresholdsFor
 from lpauction.engines.lp import matching as model_matching
 from lpauction.engines.lp import ranking as model_ranking
 from lpauction.engines.lp.queries import Steps, drive, together
 from lpauction.engines.lp.templates import at_fault, template_of
 from lpauction.formulations.auction.side_payments import side_payments
-from lpauction.mechanisms.base import check_model_size
-from lpauction.solvers.from_pyomo import translate
-from lpauction.solvers.pipeline import solve_programs
+from lpauction.market.auctions import check_model_size
+from lpauction.solvers.solve import optimal_values
 
 _NEAR = 1e-9
 
@@ -79,11 +78,8 @@ class ModelEngine:
             side_payments(gains[row, : eligible_slots[row], : eligible_slots[row]])
             for row in gaining
         )
-        solutions = solve_programs((translate(model).program for model in models), self.name)
-        for row, found in zip(gaining, solutions, strict=True):
-            if found.values is None:
-                raise SolverError(f"{self.name} left the side payments' LP {found.status}.")
-            owed[row] = found.values[-1]
+        solved = optimal_values(models, ["side_payment"], self.name, "the side payments' LP")
+        owed[gaining] = [by_last_slot[-1] for [by_last_slot] in solved]
         return owed
 
 

@@ -11,13 +11,13 @@ import numpy as np
 from lpauction.bidders.envy_free import lowest_envy_free, shortfall
 from lpauction.bidders.next_price import NextPriceRanking, bind_next_price, runs_of
 from lpauction.core.arrays import TIE, Bools, Floats, frozen
+from lpauction.core.choices import SOLVERS
 from lpauction.core.errors import InputWarning, SolverError, check_choice
 from lpauction.core.progress import track
 from lpauction.estimation.values.bounds import ValueBounds
 from lpauction.files.mechanisms import MechanismSource, load_mechanism
 from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.scored.scoring import Scoring
-from lpauction.solvers.pipeline import SOLVERS
 
 _SLACK = 1e-9  # envy that counts as rounding, as a share of what the first slot would cost
 _ROUNDING = 1e-15  # the same, as a share of the top bid; it matters where every price is 0

@@ -36,7 +36,7 @@ class Grid:
 
 
 def rank_design(
-    auctions: Auctions, factor: Floats, grid: Grid, revenue_share: float
+    auctions: Auctions, factor: Floats, floor: Floats, grid: Grid, revenue_share: float
 ) -> pyo.ConcreteModel:
     """Choose a weight and a reserve for each bidder, for the best mean objective.
 
@@ -64,8 +64,9 @@ def rank_design(
     Args:
         auctions: all the rows of an auction have the same eligible slots.
         factor: (rows,) what multiplies each row's weight.
+        floor: (rows,) each row's reserve is the greater of this and its bidder's.
     """
-    model, sample = pyo.ConcreteModel("rank_design"), _Sample(auctions, factor, grid)
+    model, sample = pyo.ConcreteModel("rank_design"), _Sample(auctions, factor, floor, grid)
     _choose(model, sample)
     _rank(model, sample)
     revenue = _price(model, sample) if revenue_share else 0.0
@@ -82,6 +83,7 @@ class _Sample:
 
     auctions: Auctions
     factor: Floats
+    floor: Floats
     grid: Grid
 
     @cached_property
@@ -118,7 +120,9 @@ class _Sample:
         return [0] if a == b else sorted({h - g for g, h in product(steps[a], steps[b])})
 
     def reserves_met(self, row: int) -> dict[int, float]:
-        reserves = enumerate(self.grid.reserves[self.bidder[row]])
+        reserves = enumerate(
+            np.maximum(self.grid.reserves[self.bidder[row]], self.floor[row]).tolist()
+        )
         return {r: reserve for r, reserve in reserves if reserve <= self.auctions.bids[row]}
 
     @cached_property

@@ -61,7 +61,7 @@ def allocate_quickly(
 ) -> tuple[int, int]:
     """Allocate ``auctions``, and write the externalities asked for from ``count`` on.
 
-    Move the doubtful auctions to the front instead. Return the end of what was written, and their count.
+    Move the doubtful auctions to the front instead. Return where the writing ended, and their count.
     """
     doubtful = 0
     for auction in auctions:

@@ -24,3 +24,8 @@ def from_keys(keys: Mapping[str, Any], name: str) -> Mechanism:
     if allocation in _OTHERS:
         return import_module(f"lpauction.mechanisms.{_OTHERS[allocation]}").parse(fields)
     return schema.parse(keys, name)
+
+
+def built_in(name: str) -> Mechanism:
+    """Return one of the rules that need no file."""
+    return from_keys(schema.BUILT_IN[name], name)

@@ -15,10 +15,10 @@ from lpauction.core.size_limits import MOST_PAIRS
 from lpauction.engines.base import Engine, ThresholdsFor
 from lpauction.engines.chunks import engine_named, in_chunks, outcome_in_chunks
 from lpauction.engines.constraints import Constraint, GroupLimit
-from lpauction.market.auctions import Auctions
+from lpauction.market.auctions import Auctions, check_auctions, check_size
 from lpauction.market.menus import Menus
 from lpauction.market.outcome import Outcome
-from lpauction.mechanisms.base import Mechanism, check_auctions, check_size
+from lpauction.mechanisms.base import Mechanism
 from lpauction.mechanisms.scored.payments import Pricing
 from lpauction.mechanisms.scored.scoring import Scoring
 from lpauction.mechanisms.scored.side_payments import side_payments
@@ -42,6 +42,16 @@ class ScoredMechanism(Mechanism):
 
     def __repr__(self) -> str:
         return f"<Mechanism {self.name}: {self.allocation} allocation, {self.payment} payments>"
+
+    @classmethod
+    def by_keyword(
+        cls, own: Mapping[str, ScoredMechanism], pooled: ScoredMechanism, slots: int
+    ) -> ScoredMechanism:
+        """Join keywords' ``own`` mechanisms with the ``pooled`` one, which serves any other."""
+        keywords = {
+            label: each.terms.in_place_of(pooled.terms, slots) for label, each in own.items()
+        }
+        return replace(pooled, keywords=keywords)
 
     @property
     def truthful(self) -> bool:
@@ -87,7 +97,7 @@ class ScoredMechanism(Mechanism):
 
     def cautions(self, auctions: Auctions) -> Iterator[str]:
         """Yield a warning about the first bid that this mechanism's side payments do not cover."""
-        scoring = Scoring.bind(self, auctions)
+        scoring = self._scoring(auctions)
         if auctions.by_slot or not self.pays_back(scoring, auctions):
             return
         top = scoring.top_values(auctions, slice(None), auctions.eligible_slots)
@@ -119,7 +129,7 @@ class ScoredMechanism(Mechanism):
         """Look up the terms of the log's bidders, and refuse a log that the rule does not fit."""
         check_auctions(auctions)
         self._warn_of_unused(auctions)
-        scoring = Scoring.bind(self, auctions)
+        scoring = self._scoring(auctions)
         for constraint in self.constraints:
             constraint.check(auctions)
         if self.allocation != "matching":
@@ -131,6 +141,9 @@ class ScoredMechanism(Mechanism):
         for psi in scoring.functions:
             psi.check(auctions.bids)
         return scoring
+
+    def _scoring(self, auctions: Auctions) -> Scoring:
+        return Scoring.bind(self.allocation, self.constraints, self.terms, self.keywords, auctions)
 
     def _check_ranked(self, auctions: Auctions) -> None:
         remedy = 'Use allocation = "matching".'

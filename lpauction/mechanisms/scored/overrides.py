@@ -14,7 +14,7 @@ from lpauction.mechanisms.scored.terms import Terms, TermsByBidder
 
 @dataclass(frozen=True, eq=False)
 class ResolvedTerms:
-    """Rows with the same terms share a *group*. Profile 0 holds the defaults.
+    """Rows with the same terms share a *parameter group*. Group 0 holds the defaults.
 
     Attributes:
         terms: those of each group.

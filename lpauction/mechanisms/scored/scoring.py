@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sized
+from collections.abc import Iterator, Mapping, Sized
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -27,10 +26,7 @@ from lpauction.market.auctions import Auctions
 from lpauction.market.priors.base import Prior
 from lpauction.mechanisms.scored.overrides import ResolvedTerms
 from lpauction.mechanisms.scored.score_function import ScoreFunction
-from lpauction.mechanisms.scored.terms import Terms
-
-if TYPE_CHECKING:
-    from lpauction.mechanisms.scored.mechanism import ScoredMechanism
+from lpauction.mechanisms.scored.terms import Terms, TermsByBidder
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +41,18 @@ class Scoring:
     boosts: Floats | None
 
     @classmethod
-    def bind(cls, declaration: ScoredMechanism, auctions: Auctions) -> Scoring:
+    def bind(
+        cls,
+        rule: str,
+        constraints: tuple[Constraint, ...],
+        general: TermsByBidder,
+        keywords: Mapping[str, TermsByBidder],
+        auctions: Auctions,
+    ) -> Scoring:
         """Look up the terms of the log's bidders."""
-        found = ResolvedTerms.of(declaration.terms, declaration.keywords, auctions)
+        found = ResolvedTerms.of(general, keywords, auctions)
         groups, tops = _groups(found.terms, auctions)
-        boosts = _boosts(found.terms, auctions)
-        return cls(declaration.allocation, declaration.constraints, found, groups, tops, boosts)
+        return cls(rule, constraints, found, groups, tops, _boosts(found.terms, auctions))
 
     @property
     def terms(self) -> list[Terms]:
@@ -61,6 +63,14 @@ class Scoring:
         """Return (rows,) the group of each row."""
         return self.resolved.group_of(auctions)
 
+    def reserves(self, auctions: Auctions) -> Floats:
+        """Return (rows,) the least bid that each row may win with."""
+        return self._reserves[self.group_of(auctions)]
+
+    @cached_property
+    def _reserves(self) -> Floats:
+        return np.array([entry.reserve or 0.0 for entry in self.terms])
+
     def score(self, auctions: Auctions) -> ScoredAuctions:
         """Score the bids."""
         bids = auctions.bids.reshape(auctions.rows, -1)
@@ -68,12 +78,23 @@ class Scoring:
             weight, offset = self.affine(auctions)
             scores = np.where(np.isnan(bids), -np.inf, weight[:, None] * (bids - offset[:, None]))
         elif self._alike:
-            score_alike(self.groups, auctions.bids, (scores := np.empty(bids.shape)).ravel())
+            score_alike(
+                self.groups,
+                self._reserves[0],
+                auctions.bids,
+                (scores := np.empty(bids.shape)).ravel(),
+            )
         else:
             scores = np.empty(bids.shape)
             group, clicks = self.group_of(auctions), kernel_clicks(auctions)
             score_bids(
-                self.groups, group, clicks, auctions.eligible_slots, auctions.bids, scores.ravel()
+                self.groups,
+                group,
+                self.reserves(auctions),
+                clicks,
+                auctions.eligible_slots,
+                auctions.bids,
+                scores.ravel(),
             )
         for psi, rows, weight, offset in self._functions(auctions, slice(None)):
             excess = psi(bids[rows]) - offset
@@ -91,14 +112,16 @@ class Scoring:
         or None if none does.
         """
         if self._alike:
-            least_bids_alike(self.groups, scores.reshape(-1))
+            least_bids_alike(self.groups, self._reserves[0], scores.reshape(-1))
             return scores, None
         group, clicks = self.group_of(auctions), kernel_clicks(auctions)
         functions = [(*each, scores[each[1]]) for each in self._functions(auctions, rows)]
-        flat_ends = np.zeros(scores.shape)
-        flats = least_bids(self.groups, group, clicks, rows, eligible_slots, scores, flat_ends)
+        flat_ends, reserves = np.zeros(scores.shape), self.reserves(auctions)
+        flats = least_bids(
+            self.groups, group, reserves, clicks, rows, eligible_slots, scores, flat_ends
+        )
         for psi, asked, weight, offset, needed in functions:
-            reserve = self.groups.reserve[group[rows[asked]], None]
+            reserve = reserves[rows[asked], None]
             low, high = psi.least_bids(needed, weight, offset)
             scores[asked] = low = np.maximum(low, reserve)
             flat_ends[asked] = np.where(high > low, high, 0.0)
@@ -189,7 +212,6 @@ def _groups(terms: list[Terms], auctions: Auctions) -> tuple[ParameterGroups, Fl
         weight=frozen(np.array(weight, np.float64)),
         ctr_power=frozen(np.array([entry.ctr_power or 0.0 for entry in terms]) + by_ctr),
         offset=frozen(np.array([entry.offset or 0.0 for entry in terms])),
-        reserve=frozen(np.array([entry.reserve or 0.0 for entry in terms])),
         curve=frozen(curve),
         curves=pack(tuple(curves)),
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
+from typing import Any
 
 from lpauction.core.errors import InputError
 from lpauction.market.priors.base import Prior
@@ -22,7 +23,7 @@ class Terms:
     boost: tuple[float, ...] | None = None
     prior: Prior | tuple[Prior, ...] | ScoreFunction | None = None
 
-    def given(self) -> dict[str, object]:
+    def given(self) -> dict[str, Any]:
         """Return the parameters that are set, by name."""
         values = {entry.name: getattr(self, entry.name) for entry in fields(self)}
         return {name: value for name, value in values.items() if value is not None}
@@ -42,7 +43,11 @@ class Terms:
 
     def overridden_by(self, other: "Terms | None") -> "Terms":
         """Return these terms, with whatever ``other`` sets in their place."""
-        return self if other is None else replace(self, **other.given())  # type: ignore[arg-type]
+        return self if other is None else replace(self, **other.given())
+
+
+NEUTRAL = Terms(weight=1.0, ctr_power=0.0, offset=0.0, reserve=0.0)
+"""What a term is if no table sets it: the score is the bid."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,13 @@ class TermsByBidder:
 
     default: Terms = Terms()
     bidders: Mapping[str, Terms] = field(default_factory=dict)
+
+    def in_place_of(self, pool: "TermsByBidder", slots: int) -> "TermsByBidder":
+        """Return these terms as an override that inherits nothing from ``pool``."""
+        neutral = replace(NEUTRAL, boost=(0.0,) * slots).given()
+        named = {key for terms in (pool.default, *pool.bidders.values()) for key in terms.given()}
+        reset = Terms(**{key: neutral[key] for key in named & neutral.keys()})
+        return replace(self, default=reset.overridden_by(self.default))
 
     def to_dict(self) -> dict[str, object]:
         """Return the keys that declare these terms."""

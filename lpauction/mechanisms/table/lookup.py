@@ -9,7 +9,6 @@ from lpauction.core.errors import InputError
 from lpauction.market.auctions import Auctions
 from lpauction.market.type_space import Types, TypeSpace
 
-INCENTIVES = ("dominant", "bayesian")
 DOMAINS = ("types", "values")
 _SAME = 1e-9
 _CELLS = 1_000_000

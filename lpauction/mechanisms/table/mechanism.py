@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from lpauction.core.arrays import NO_SLOT, Floats, Ints, Seed
+from lpauction.core.choices import ENGINES
 from lpauction.core.errors import InputError, check_choice, suggestion
-from lpauction.market.auctions import Auctions
+from lpauction.market.auctions import Auctions, check_auctions
 from lpauction.market.outcome import Outcome
 from lpauction.market.tie_order import lots
-from lpauction.mechanisms.base import ENGINES, Mechanism, check_auctions
+from lpauction.mechanisms.base import Mechanism
 from lpauction.mechanisms.scored.mechanism import FORMAT
 from lpauction.mechanisms.table.lookup import OutcomeTable, Placing
 from lpauction.mechanisms.table.table_keys import table_keys
@@ -33,6 +34,11 @@ class TableMechanism(Mechanism):
     def __repr__(self) -> str:
         profiles = sum(table.space.profiles for table in self.tables.values())
         return f"<TableMechanism {self.name}: {profiles:,} profiles of types>"
+
+    @classmethod
+    def by_keyword(cls, own: Mapping[str, "TableMechanism"], *_: object) -> "TableMechanism":
+        """Join the keywords' ``own`` tables."""
+        return cls({label: each.tables[None] for label, each in own.items()}, Mechanism.name)
 
     @property
     def truthful(self) -> bool:

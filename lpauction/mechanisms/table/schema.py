@@ -5,10 +5,11 @@ import re
 import numpy as np
 
 from lpauction.core.arrays import Floats, Ints
+from lpauction.core.choices import INCENTIVES
 from lpauction.core.errors import InputError
 from lpauction.market.type_space import Types, TypeSpace
 from lpauction.mechanisms.schema.fields import Fields
-from lpauction.mechanisms.table.lookup import DOMAINS, INCENTIVES, OutcomeTable
+from lpauction.mechanisms.table.lookup import DOMAINS, OutcomeTable
 from lpauction.mechanisms.table.mechanism import TableMechanism
 
 _KEYS = ("incentives", "domain", "anonymous", "bidders")

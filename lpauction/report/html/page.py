@@ -11,8 +11,7 @@ from lpauction.core.errors import InputError
 from lpauction.designs.result import Design
 from lpauction.evaluation.comparison import Comparison
 from lpauction.files.output.atomic import check_output, replacing
-from lpauction.market.auctions import Auctions
-from lpauction.mechanisms.base import check_auctions
+from lpauction.market.auctions import Auctions, check_auctions
 from lpauction.report.html import summary as page_answer
 from lpauction.report.html.sections import sections
 from lpauction.report.plots.style import shortened, spelt_out

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from lpauction.checks.audit.result import Audit
 from lpauction.checks.findings import Verification
+from lpauction.core.choices import SOLVERS
 from lpauction.core.display import amount, counted
 from lpauction.designs.result import CTR_BASELINE, Design
 from lpauction.evaluation.intervals import Gain
@@ -15,7 +16,6 @@ from lpauction.workflows.evidence import Attempt, Evidence
 
 _LONGEST_NAME = 60
 _FEW = 100
-_SOLVERS = {"highs": "HiGHS", "cbc": "CBC"}
 
 
 @dataclass(frozen=True)
@@ -219,9 +219,7 @@ def scope(count: int, total: int) -> str:
 def _prices_card(subject: str, attempt: Attempt[Verification], total: int) -> Card:
     if (found := attempt.found) is None:
         return Card("open", subject, "Could not be checked", attempt.reason)
-    how = (
-        f"{scope(found.checked, total)}, against {found.method} solved by {_SOLVERS[found.solver]}"
-    )
+    how = f"{scope(found.checked, total)}, against {found.method} solved by {SOLVERS[found.solver]}"
     if found.ok:
         return Card("good", subject, "Verified", f"Slots and payments are right in {how}.")
     wrong = f"{counted(len(found.violations), 'violation')} in {how}. {found.violations[0].message}"

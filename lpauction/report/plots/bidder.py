@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 from lpauction.core.errors import InputError, suggestion
 from lpauction.files.mechanisms import MechanismSource, load_mechanism
-from lpauction.market.auctions import Auctions
-from lpauction.mechanisms.base import check_auctions
+from lpauction.market.auctions import Auctions, check_auctions
 from lpauction.mechanisms.price_menus import PriceMenus
 from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 from lpauction.report.plots.style import shortened

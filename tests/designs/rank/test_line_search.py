@@ -7,13 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lpauction.designs.rank.line_search import (
-    Line,
-    as_sample,
-    first_slot_clicks,
-    objective,
-    point_of,
-)
+from lpauction.designs.rank.line_search import Line, as_sample, objective, point_of
 from lpauction.files.mechanisms import load_mechanism
 from lpauction.kernels.rank_search import RESERVE, WEIGHT
 from lpauction.market.auctions import Auctions
@@ -53,13 +47,16 @@ def cases(draw):
         auctions = replace(auctions, max_slot=rng.integers(1, slots + 1, rows))
     parameters = np.stack([amounts(1, 3, BIDDERS), scale * amounts(0, 3, BIDDERS)])
     power, share = draw(st.sampled_from([0.0, 0.5, 1.0])), draw(st.sampled_from([1.0, 0.3, 0.0]))
-    return auctions, parameters, power, share, rng.random(BIDDERS) < 0.4
+    floors = scale * amounts(0, 3, BIDDERS) * draw(st.booleans())
+    return auctions, floors, parameters, power, share, rng.random(BIDDERS) < 0.4
 
 
-def earned(auctions, parameters, power, share):
+def earned(auctions, floors, parameters, power, share):
     bidders = {
-        label: {"weight": weight, "reserve": reserve}
-        for label, (weight, reserve) in zip("abcde", parameters.T.tolist(), strict=True)
+        label: {"weight": weight, "reserve": max(reserve, floor)}
+        for label, (weight, reserve), floor in zip(
+            "abcde", parameters.T.tolist(), floors, strict=True
+        )
     }
     rule = load_mechanism({"allocation": "rank", "ctr_power": power, "bidders": bidders})
     outcome = rule.run(auctions)
@@ -68,22 +65,24 @@ def earned(auctions, parameters, power, share):
 
 @given(cases())
 def test_objective_is_what_the_mechanism_earns(case):
-    auctions, parameters, power, share, _ = case
-    sample = as_sample(auctions, share)
+    auctions, floors, parameters, power, share, _ = case
+    sample = as_sample(auctions, floors[auctions.bidder], share)
     found = objective(sample, point_of(auctions, sample, parameters, power))
-    np.testing.assert_allclose(found, earned(auctions, parameters, power, share), rtol=1e-10)
+    np.testing.assert_allclose(
+        found, earned(auctions, floors, parameters, power, share), rtol=1e-10
+    )
 
 
 @pytest.mark.parametrize("kind", [WEIGHT, RESERVE])
 @given(case=cases())
 def test_line_search_matches_enumeration_and_the_mechanism_earns_it(case, kind):
-    auctions, parameters, power, share, group = case
-    sample = as_sample(auctions, share)
+    auctions, floors, parameters, power, share, group = case
+    sample = as_sample(auctions, floors[auctions.bidder], share)
     point = point_of(auctions, sample, parameters, power)
     line = Line(sample, point, np.arange(len(auctions)), group, kind)
     if kind == WEIGHT:
         low, high = 1 / 7.3, 7.3
-        score = parameters[WEIGHT, auctions.bidder] * first_slot_clicks(auctions) ** power
+        score = parameters[WEIGHT, auctions.bidder] * auctions.first_slot_clicks**power
         score = (score * auctions.bids)[score * auctions.bids > 0]
         marks = np.append(np.divide.outer(score, score), [low, high])
     else:
@@ -95,13 +94,13 @@ def test_line_search_matches_enumeration_and_the_mechanism_earns_it(case, kind):
 
     line.move(line.best(low, high))
 
-    assert earned(auctions, point.parameters, power, share).sum() >= enumerated * (1 - 1e-9)
+    assert earned(auctions, floors, point.parameters, power, share).sum() >= enumerated * (1 - 1e-9)
 
 
 def test_a_walk_with_more_pieces_than_room_is_repeated():
     bids = np.random.default_rng(0).uniform(size=(1, 60))
     auctions = Auctions.from_arrays(bids, np.ones(60))
-    sample = as_sample(auctions, 1.0)
+    sample = as_sample(auctions, np.zeros(auctions.rows), 1.0)
     point = point_of(auctions, sample, np.repeat([[1.0], [0.0]], 60, axis=1), 0.0)
     best = Line(sample, point, np.arange(1), np.ones(60, bool), RESERVE).best(0.0, np.inf)
     assert best == max(bids[0], key=lambda price: price * (bids >= price).sum())
@@ -110,7 +109,7 @@ def test_a_walk_with_more_pieces_than_room_is_repeated():
 def test_a_piece_with_equal_ends_is_not_taken_for_flat():
     # Revenue is 1/x + x, which is 2.5 at both ends and 2 between them.
     auctions = Auctions.from_arrays([[9, 1], [1, 9]], [1])
-    sample = as_sample(auctions, 1.0)
+    sample = as_sample(auctions, np.zeros(auctions.rows), 1.0)
     point = point_of(auctions, sample, np.array([[1.0, 1.0], [0.0, 0.0]]), 0.0)
     line = Line(sample, point, np.arange(2), np.array([True, False]), WEIGHT)
     assert line.at(line.best(0.5, 2.0)).sum() == pytest.approx(2.5)

@@ -12,11 +12,11 @@ import lpauction as lp
 from lpauction.core.errors import SolverError
 from lpauction.designs import mip as earnings
 from lpauction.designs.family import FitOptions
-from lpauction.designs.mip import earned
 from lpauction.designs.rank import mip as rank_mip
 from lpauction.designs.rank import search as rank
 from lpauction.designs.rank.search import RankRule
-from lpauction.formulations.design.rank_design import Grid
+from lpauction.evaluation.objective import earned
+from lpauction.formulations.design.rank_design import Grid, rank_design
 from lpauction.solvers.solve import SolveReport, solve
 from lpauction.solvers.standard_form import Status
 
@@ -55,7 +55,7 @@ def enumerated(auctions, start, grid, share):
         replace(start, weights=np.array(w), reserves=np.array(r))
         for w, r in product(product(*weights), product(*grid.reserves))
     )
-    return max(earned(rule.mechanism(), auctions, share) for rule in rules)
+    return max(earned(rule.mechanism(), auctions, share).mean() for rule in rules)
 
 
 def small_grid(auctions, scale=1.0):
@@ -84,12 +84,25 @@ def test_the_mip_equals_enumeration_of_its_grid_on_both_solvers(case):
     auctions, share, ctr_power, scale = CASES[case]
     start, grid = centre(auctions, ctr_power), small_grid(auctions, scale)
     best = pytest.approx(enumerated(auctions, start, grid, share), rel=1e-7, abs=0)
+    floor = np.zeros(auctions.rows)
     for solver in ("highs", "cbc"):
         request = FitOptions(revenue_share=share, solver=solver)
-        _, fit = rank_mip.best_on_grid(auctions, start, grid, request, time.perf_counter() + 30)
+        _, fit = rank_mip.best_on_grid(
+            auctions, floor, start, grid, request, time.perf_counter() + 30
+        )
         assert fit.proof.status == "optimal"
         assert fit.proof.bound == best
-        assert earned(fit.mechanism, auctions, share) == fit.proof.incumbent == best
+        assert earned(fit.mechanism, auctions, share).mean() == fit.proof.incumbent == best
+
+
+def test_a_rows_floor_raises_its_reserve():
+    auctions, floors = dense(1), [2.5, 0.0, 3.5, 0.0]
+    grid = small_grid(auctions)
+    raised = [np.maximum(own, floor) for own, floor in zip(grid.reserves, floors, strict=True)]
+    best = enumerated(auctions, centre(auctions), replace(grid, reserves=raised), 1.0)
+    assert best != pytest.approx(enumerated(auctions, centre(auctions), grid, 1.0))
+    model = rank_design(auctions, np.ones(auctions.rows), np.take(floors, auctions.bidder), grid, 1)
+    assert lp.solve(model).objective == pytest.approx(best)
 
 
 @pytest.mark.parametrize("family", ["fit_weights", "fit_reserves"])
@@ -97,8 +110,8 @@ def test_a_fit_earns_its_incumbent_and_no_less_than_the_search(family):
     auctions = dense(11, count=4)
     fit = getattr(rank_mip, family)(auctions, FitOptions(), np.random.default_rng(0))
     searched = getattr(rank, family)(auctions, FitOptions(), np.random.default_rng(0))
-    assert earned(fit.mechanism, auctions, 1.0) == fit.proof.incumbent
-    assert fit.proof.incumbent >= earned(searched.mechanism, auctions, 1.0)
+    assert earned(fit.mechanism, auctions, 1.0).mean() == fit.proof.incumbent
+    assert fit.proof.incumbent >= earned(searched.mechanism, auctions, 1.0).mean()
     assert fit.tables["grids"]["incumbent"].is_monotonic_increasing
     assert "holds for its grid only" in str(fit.proof)
     assert solve(fit.model, time_limit=30).objective == pytest.approx(fit.proof.incumbent)
@@ -111,8 +124,8 @@ def test_a_stopped_solve_keeps_the_warm_start_and_is_not_called_optimal(solver):
     request = FitOptions(solver=solver, time_limit=1e-3)
     fit = rank_mip.fit_reserves(auctions, request, np.random.default_rng(0))
     assert fit.proof.status == "time limit"
-    assert fit.proof.incumbent == earned(fit.mechanism, auctions, 1.0)
-    assert fit.proof.incumbent > earned(lp.load_mechanism("rank"), auctions, 1.0)
+    assert fit.proof.incumbent == earned(fit.mechanism, auctions, 1.0).mean()
+    assert fit.proof.incumbent > earned(lp.load_mechanism("rank"), auctions, 1.0).mean()
 
 
 def test_a_solver_that_calls_the_model_infeasible_has_failed(monkeypatch):
