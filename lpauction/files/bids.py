@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from lpauction.core.arrays import Bools, Floats, Ints, Seed, frozen, generator
 from lpauction.core.errors import InputError, InputWarning
@@ -19,11 +20,12 @@ from lpauction.files.tables.columns import Columns, check_renamed
 from lpauction.files.tables.duplicates import refuse_conflicts, refuse_repeats
 from lpauction.files.tables.options import DEFAULTS, ReadOptions
 from lpauction.files.tables.table import Table, quoted
-from lpauction.market.auctions import Auctions
+from lpauction.market.auctions import Auctions, role_fields
 from lpauction.market.click_rates import RateTable
+from lpauction.market.roles import ROLES, bid_log_roles
 from lpauction.market.tie_order import groups, in_label_order, lots, tie_order
 
-ROLES = ("bid", "auction", "bidder", "keyword", "quality", "max_slot", "slot")
+_MAKE_THEM_AGREE = "Make them agree, or drop the column."
 _IF_ABSENT = {"auction": "all its rows are one auction", "bidder": "bidders are anonymous"}
 
 
@@ -82,7 +84,7 @@ def start_reading(bids: Source, columns: Mapping[str, str] | None, options: Read
 
 def _columns(log: Table, renamed: Mapping[str, str]) -> Columns:
     # In a report, Position is where an ad was shown. As a slot it would bar the others.
-    return Columns(log, ROLES, renamed, exact=["slot"])
+    return Columns(log, bid_log_roles(), renamed, exact=["slot"])
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +107,7 @@ class BidReader:
     ) -> "BidReader":
         """Read the click rates, for a log with the columns of ``log``."""
         renamed, random, rate_cells = columns or {}, generator(rng), rate_table(ctr, options)
-        check_renamed(renamed, {log: ROLES, rate_cells: rate_files.ROLES})
+        check_renamed(renamed, {log: bid_log_roles(), rate_cells: rate_files.ROLES})
         reader = cls(dict(renamed), read_rates(rate_cells, renamed), deepcopy(random), options)
         if "bidder" not in reader.columns(log):
             random.integers(2**64, dtype=np.uint64)  # A caller's generator moves on past the lots.
@@ -128,13 +130,7 @@ class BidReader:
         found = self.columns(log)
         rows = _read_rows(found, self.rates)
         found.warn_if_absent(_IF_ABSENT, found.others())
-        found.warn_of_look_alikes(
-            {
-                "quality": ("pctr", "ctr"),
-                "max_slot": ("maxposition",),
-                "keyword": ("searchterm", "query"),
-            }
-        )
+        found.warn_of_look_alikes()
         if "slot" not in found and (positions := found.usual("slot")):
             name = quoted(log.header[positions[0]])
             warnings.warn(
@@ -155,8 +151,7 @@ class _Rows:
     bidder: Coded | None
     keyword: Coded | None
     rate_row: Ints
-    quality: Floats | None
-    max_slot: Ints | None
+    numbers: Mapping[str, NDArray[Any]]
     slot: Ints | None
     attributes: Mapping[str, Coded]
 
@@ -176,16 +171,24 @@ def _read_rows(columns: Columns, rates: LabelledRates) -> _Rows:
         bidder=labels.get("bidder"),
         keyword=labels.get("keyword"),
         rate_row=rate_row,
-        quality=columns["quality"].amounts() if "quality" in columns else None,
-        max_slot=_worst_slots(columns, offered) if "max_slot" in columns else None,
+        numbers={
+            name: _numbers(columns, name, offered)
+            for name, role in ROLES.items()
+            if role.kind and name in columns
+        },
         slot=_slots_bid_for(columns, offered) if "slot" in columns else None,
         attributes={name: column.text() for name, column in columns.others().items()},
     )
 
 
-def _worst_slots(columns: Columns, offered: Ints) -> Ints:
-    worst = columns["max_slot"].slots(optional=True)
-    return np.where(worst == 0, offered, np.minimum(worst, offered))
+def _numbers(columns: Columns, name: str, offered: Ints) -> NDArray[Any]:
+    """Read an optional column of numbers. A slot past the last one ``offered`` is the last."""
+    column, role = columns[name], ROLES[name]
+    read = column.amounts if role.kind == "amount" else column.slots
+    values: NDArray[Any] = read(optional=role.default is not None)
+    if role.default is not None:
+        values = np.where(column.blank | column.dashes, role.default, values)
+    return values if role.kind == "amount" else np.minimum(values, offered)
 
 
 def _slots_bid_for(columns: Columns, offered: Ints) -> Ints:
@@ -210,7 +213,7 @@ def _assemble(
 ) -> Auctions:
     """Group rows into auctions, with one row a bidder in tie order."""
     auction = rows.auction.codes
-    _check_keywords(table, rows)
+    _check_auction_columns(table, rows)
     names: tuple[str, ...] = ()
     if rows.bidder is None:
         rank = lots(auction, rows.auction.labels, rng)
@@ -221,6 +224,7 @@ def _assemble(
     order = tie_order(auction[first], rank[first])
     kept = first[order]
     offsets = np.concatenate([[0], np.cumsum(np.bincount(auction[first]))])
+    where = {"row": kept, "auction": kept[offsets[:-1]], None: kept}
     position = None if np.all(np.diff(kept) > 0) else kept
     return Auctions(
         offsets=offsets,
@@ -232,8 +236,7 @@ def _assemble(
         bidder_labels=names,
         keyword=None if rows.keyword is None else rows.keyword.codes[kept[offsets[:-1]]],
         keyword_labels=() if rows.keyword is None else tuple(rows.keyword.labels),
-        quality=None if rows.quality is None else rows.quality[kept],
-        max_slot=None if rows.max_slot is None else rows.max_slot[kept],
+        **role_fields({name: each[where[ROLES[name].per]] for name, each in rows.numbers.items()}),
         attributes={
             name: frozen(text.labels[text.codes[kept]]) for name, text in rows.attributes.items()
         },
@@ -241,7 +244,7 @@ def _assemble(
     )
 
 
-def _check_keywords(table: Table, rows: _Rows) -> None:
+def _check_auction_columns(table: Table, rows: _Rows) -> None:
     if rows.keyword is not None:
         refuse_conflicts(
             table,
@@ -251,6 +254,14 @@ def _check_keywords(table: Table, rows: _Rows) -> None:
             'Give each auction a label of its own in the "auction" column. '
             "For one auction on each keyword, use --column auction=keyword.",
         )
+
+    def differs(name: str, row: int) -> str:
+        return f"auction {rows.auction.at(row)} has two values of {name}"
+
+    for name, values in rows.numbers.items():
+        if ROLES[name].per == "auction":
+            cause = partial(differs, name)
+            refuse_conflicts(table, rows.auction.codes, values, cause, _MAKE_THEM_AGREE)
 
 
 def _by_bidder(table: Table, rows: _Rows, bidder: Coded, slots: int) -> tuple[Floats, Ints]:
@@ -268,17 +279,14 @@ def _by_bidder(table: Table, rows: _Rows, bidder: Coded, slots: int) -> tuple[Fl
     refuse_repeats(table, entry if slot is None else entry * slots + slot - 1, twice, f"{remedy}.")
     if slot is None:
         return rows.bid, first
-    traits = {"quality": rows.quality, "max_slot": rows.max_slot}
-    traits |= {quoted(name): text.codes for name, text in rows.attributes.items()}
+    traits = {**rows.numbers} | {quoted(name): text.codes for name, text in rows.attributes.items()}
 
     def differs(name: str, row: int) -> str:
         who = f"{quoted(bidder.at(row))} in auction {rows.auction.at(row)}"
         return f"{who} has two values of {name}"
 
     for name, values in traits.items():
-        if values is not None:
-            cause = partial(differs, name)
-            refuse_conflicts(table, entry, values, cause, "Make them agree, or drop the column.")
+        refuse_conflicts(table, entry, values, partial(differs, name), _MAKE_THEM_AGREE)
     bids = np.full((len(first), slots), np.nan)
     bids[entry, slot - 1] = rows.bid
     return bids, first

@@ -173,7 +173,6 @@ def _by_bid(table: Table, auctions: Auctions, auction: Ints, bid: Floats, chosen
 def _kinds(auctions: Auctions, order: Ints) -> Ints:
     """Number the runs of rows, taken in ``order``, that are alike apart from their bids."""
     changes = np.zeros(auctions.rows, np.bool_)
-    for trait in (auctions.quality, auctions.max_slot, *auctions.attributes.values()):
-        if trait is not None:
-            changes[1:] |= trait[order[1:]] != trait[order[:-1]]
+    for trait in (*map(auctions.by_row, auctions.columns), *auctions.attributes.values()):
+        changes[1:] |= trait[order[1:]] != trait[order[:-1]]
     return np.cumsum(changes)

@@ -16,20 +16,16 @@ from lpauction.core.errors import InputError
 from lpauction.core.size_limits import MOST_BIDDERS, MOST_MODEL_PAIRS, MOST_PAIRS, check_slots
 from lpauction.market.click_rates import RateTable
 from lpauction.market.dense import checked_arrays
+from lpauction.market.roles import ROLES
 
 if TYPE_CHECKING:
     import pandas as pd
 
 # The arrays with one entry a row, and those with one entry an auction, with their types.
-_BY_ROW = {
-    "bids": np.float64,
-    "rate_row": np.int32,
-    "bidder": np.int32,
-    "quality": np.float64,
-    "max_slot": np.int32,
-    "position": np.int64,
-}
+_BY_ROW = {"bids": np.float64, "rate_row": np.int32, "bidder": np.int32, "position": np.int64}
 _BY_AUCTION = {"labels": None, "keyword": np.int32}
+_TYPES = {"amount": np.float64, "slot": np.int32, None: None}
+_NAMED_ROLES = ("quality", "max_slot")  # They are attributes too, since the engines read them.
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -49,6 +45,7 @@ class Auctions:
         keyword: (auctions,) indices into ``keyword_labels``; None for one market.
         quality: (rows,) multiplies the row's click rates; None for 1.
         max_slot: (rows,) the worst slot that has value, from 1 to ``slots``; None for any.
+        other_roles: any further columns of numbers that ``roles`` lists; see ``columns``.
         attributes: the log's other columns, each (rows,) text.
         position: (rows,) sorts the rows back into input order; None if they stand in it.
     """
@@ -64,6 +61,7 @@ class Auctions:
     keyword_labels: tuple[str, ...] = ()
     quality: Floats | None = None
     max_slot: Ints | None = None
+    other_roles: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     attributes: Mapping[str, Labels] = field(default_factory=dict)
     position: Ints | None = None
 
@@ -72,6 +70,8 @@ class Auctions:
         for name, dtype in {"offsets": np.int64, **_BY_ROW, **_BY_AUCTION}.items():
             if (array := getattr(self, name)) is not None:
                 object.__setattr__(self, name, frozen(np.ascontiguousarray(array, dtype)))
+        for name, value in role_fields(self.columns).items():
+            object.__setattr__(self, name, value)
 
     @classmethod
     def from_arrays(
@@ -136,6 +136,17 @@ class Auctions:
     def by_slot(self) -> bool:
         """Whether each bidder bids for each slot separately."""
         return self.bids.ndim == 2
+
+    @property
+    def columns(self) -> dict[str, NDArray[Any]]:
+        """The log's optional columns of numbers, by role: (rows,) or (auctions,), as it says."""
+        named = {name: array for name in _NAMED_ROLES if (array := getattr(self, name)) is not None}
+        return {**named, **self.other_roles}
+
+    def by_row(self, role: str) -> NDArray[Any]:
+        """Return (rows,) one of ``columns``."""
+        column = self.columns[role]
+        return column if ROLES[role].per == "row" else column[self.auction]
 
     @cached_property
     def sizes(self) -> Ints:
@@ -245,19 +256,24 @@ class Auctions:
             rows = self.rows_of(chosen)
             offsets = np.concatenate([[0], np.cumsum(self.sizes[chosen])])
         return replace(
-            self, offsets=offsets, **self._select(_BY_AUCTION, chosen), **self._select_rows(rows)
+            self,
+            offsets=offsets,
+            **self._select(_BY_AUCTION, chosen),
+            **self._select_rows(rows, chosen),
         )
 
     def reordered(self, rows: Ints) -> Auctions:
         """Change the tie order: ``rows`` permutes the rows within each auction."""
-        return replace(self, **{"position": rows, **self._select_rows(rows)})
+        return replace(self, **{"position": rows, **self._select_rows(rows, slice(None))})
 
     def _select(self, names: Iterable[str], where: Ints | slice) -> dict[str, Any]:
         return {name: array[where] for name in names if (array := getattr(self, name)) is not None}
 
-    def _select_rows(self, rows: Ints | slice) -> dict[str, Any]:
+    def _select_rows(self, rows: Ints | slice, chosen: Ints | slice) -> dict[str, Any]:
         attributes = {name: column[rows] for name, column in self.attributes.items()}
-        return self._select(_BY_ROW, rows) | {"attributes": attributes}
+        where = {"row": rows, "auction": chosen, None: rows}
+        columns = {name: array[where[ROLES[name].per]] for name, array in self.columns.items()}
+        return self._select(_BY_ROW, rows) | role_fields(columns) | {"attributes": attributes}
 
     def index(self, label: object = None) -> int:
         """Return the index of the auction with this label, which a log of one may leave out."""
@@ -279,6 +295,15 @@ class Auctions:
     def chunks(self, rows: int) -> Iterator[Auctions]:
         """Yield the auctions of each of ``runs``."""
         return map(self.take, self.runs(rows))
+
+
+def role_fields(columns: Mapping[str, NDArray[Any]]) -> dict[str, Any]:
+    """Return the fields that give ``Auctions`` these ``columns``."""
+    typed = {
+        name: frozen(np.ascontiguousarray(array, _TYPES[ROLES[name].kind]))
+        for name, array in columns.items()
+    }
+    return {name: typed.pop(name, None) for name in _NAMED_ROLES} | {"other_roles": typed}
 
 
 def check_auctions(auctions: object) -> None:

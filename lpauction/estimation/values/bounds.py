@@ -10,8 +10,8 @@ import numpy as np
 from lpauction.core.arrays import NO_SLOT, Bools, Floats, Ints
 from lpauction.core.display import MOST_ROWS, card, table
 from lpauction.core.errors import check_choice
-from lpauction.files.bids import ROLES
 from lpauction.market.auctions import Auctions
+from lpauction.market.roles import bid_log_roles
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -95,10 +95,9 @@ class ValueBounds:
             "value_high": self._end("high"),
             "bounds": np.array(["none", "low", "both"], dtype=object)[kind],
             "perturbation": self.perturbation,
-            "quality": log.quality,
-            "max_slot": log.max_slot,
+            **{role: log.by_row(role) for role in log.columns},
         }
-        taken = {*ROLES, *columns}
+        taken = {*bid_log_roles(), *columns}
         for name, column in log.attributes.items():
             while (key := "_".join(name.casefold().replace("-", " ").split())) in taken:
                 name = f"input_{name}"

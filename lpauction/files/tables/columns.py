@@ -9,6 +9,7 @@ from lpauction.core.errors import InputError, InputWarning, check_choice, sugges
 from lpauction.files.tables.cells import Coded, Column
 from lpauction.files.tables.names import folded, usual_role
 from lpauction.files.tables.table import Table, listed, quoted
+from lpauction.market.roles import ROLES
 
 # The only roles that one column may share: one auction for each keyword, or rates for each auction.
 _MAY_SHARE = {"auction", "keyword"}
@@ -103,13 +104,15 @@ class Columns:
                 stacklevel=3,
             )
 
-    def warn_of_look_alikes(self, roles: Mapping[str, Collection[str]]) -> None:
+    def warn_of_look_alikes(self) -> None:
         """Point out an unused column that looks like an absent role, or has another name for it."""
-        for role, also in roles.items():
-            for name in self.others() if role not in self else ():
+        for role, meaning in ROLES.items():
+            if meaning.look_alikes is None or role in self:
+                continue
+            for name in self.others():
                 letters, wanted = (folded(word).replace("_", "") for word in (name, role))
                 if (
-                    letters in also
+                    letters in meaning.look_alikes.split()
                     or letters.startswith(wanted)
                     or get_close_matches(letters, [wanted], cutoff=0.85)
                 ):

@@ -3,25 +3,8 @@
 import re
 import unicodedata
 
-_USUAL = {
-    "auction": "auction_id auctionid auction_no auction_number",
-    "bidder": "bidder_id bidder_name advertiser advertiser_id advertiser_name",
-    "bid": "max_cpc maximum_cpc cpc_bid max_bid bid_amount",
-    "keyword": "keyword_text search_keyword",
-    "slot": "position pos ad_position",
-    "ctr": "click_rate click_through_rate clickthrough_rate",
-    "impressions": "impr impression imps",
-    "clicks": "click clicked",
-    "value": "valuation value_per_click",
-    "price": "price_per_click cpc",
-    "payment": "cost",
-    "probability": "prob",
-    "quality": "",
-    "max_slot": "",
-    "side_payment": "",
-    "type": "",
-}
-_ROLES = {name: role for role, names in _USUAL.items() for name in (role, *names.split())}
+from lpauction.market.roles import role_named
+
 # Only units that leave the meaning alone, or that the reader applies: not "(cents)" or "(old)".
 _UNIT = re.compile(r"\s*(?:[(\[](?:USD|EUR|GBP|CHF|JPY|CAD|AUD|INR|[$€£¥%])[)\]]|%)$", re.I)
 _INVISIBLE = str.maketrans({"\xa0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
@@ -41,4 +24,4 @@ def folded(name: str) -> str:
 
 def usual_role(name: str) -> str | None:
     """Return the role that a column of this name usually has, as "bid" for "Max. CPC (EUR)"."""
-    return _ROLES.get(folded(_UNIT.sub("", name.strip()[:80]).replace(".", " ")))
+    return role_named(folded(_UNIT.sub("", name.strip()[:80]).replace(".", " ")))
