@@ -1,6 +1,7 @@
 """The README's and the manual's examples run, their links lead somewhere, and nothing is left out."""
 
 import inspect
+import pkgutil
 import re
 import runpy
 import shutil
@@ -147,3 +148,13 @@ def test_design_gains_on_the_example_tables_and_on_a_fresh_draw(tmp_path):
     for tables in (ROOT / "examples", tmp_path):
         auctions = lp.read_auctions(tables / "bids.csv", ctr=tables / "ctr.csv")
         assert lp.design(auctions, "rank-reserve").beats_default
+
+
+def test_each_code_name_in_the_manual_exists():
+    packages = "|".join(each.name for each in (ROOT / "lpauction").iterdir() if each.is_dir())
+    names = {
+        name for page in PAGES for name in re.findall(rf"`((?:{packages})\.[\w.]+)`", read(page))
+    }
+    assert "kernels.payments.pay" in names
+    for name in names:
+        pkgutil.resolve_name(f"lpauction.{name}")

@@ -1,16 +1,14 @@
 """A next-price rank rule at its lowest envy-free equilibrium, for bidders with known values."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from lpauction.bidders.base import BidderModel
 from lpauction.bidders.next_price import NextPriceRanking, bind_next_price, runs_of
-from lpauction.core.arrays import Bools, Seed
+from lpauction.core.arrays import Bools
 from lpauction.kernels.equilibrium import Market, lowest_bids
 from lpauction.market.auctions import Auctions
-from lpauction.market.outcome import Outcome
 from lpauction.mechanisms.base import Mechanism
 
 
@@ -39,20 +37,8 @@ def shortfall(missing: int, auctions: int) -> str:
     )
 
 
-@dataclass(frozen=True, repr=False)
-class AtEquilibrium(Mechanism):
-    """Takes bids as values, and runs ``rule`` on the lowest envy-free bids for them."""
+class EnvyFree(BidderModel):
+    """Bidders know each other's values, and play the envy-free equilibrium with the least revenue."""
 
-    rule: Mechanism
-    name: str = "at equilibrium"
-
-    def __repr__(self) -> str:
-        return f"<Mechanism {self.name}>"
-
-    def run(self, auctions: Auctions, engine: str = "fast", *, rng: Seed = None) -> Outcome:
-        return self.play(auctions, engine)[0]
-
-    def play(self, values: Auctions, engine: str = "fast") -> tuple[Outcome, Bools]:
-        """Return the outcome, with welfare at ``values``, and which auctions have an equilibrium."""
-        bids, found = lowest_envy_free(self.rule, values)
-        return replace(self.rule.run(bids, engine), auctions=values), found
+    def bids(self, mechanism: Mechanism, values: Auctions) -> tuple[Auctions, Bools]:
+        return lowest_envy_free(mechanism, values)

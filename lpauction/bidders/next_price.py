@@ -36,7 +36,7 @@ def bind_next_price(mechanism: Mechanism, auctions: Auctions) -> Scoring:
             'payment = "next-price".'
         )
     scoring = mechanism.bind(auctions)
-    if mechanism.constraints or any(terms.prior is not None for terms in scoring.terms):
+    if mechanism.constraints or any(terms.prior is not None for terms in scoring.resolved.terms):
         raise InputError(
             f"{mechanism.name} has a prior, psi or a constraint, and envy-free equilibria are not "
             "worked out for those. Use a rule with only weights, offsets and reserves."
@@ -91,8 +91,8 @@ class NextPriceRanking:
     @cached_property
     def clicks(self) -> Floats:
         """(rows, slots) the click rates, but 0 past ``max_slot`` and for a bid without weight."""
-        eligible_slots = np.where(self.weight > 0, self.auctions.eligible_slots, 0)
-        return self.auctions.clicks() * (np.arange(self.auctions.slots) < eligible_slots[:, None])
+        last_slot = np.where(self.weight > 0, self.auctions.eligible_slots, 0)
+        return self.auctions.clicks() * (np.arange(self.auctions.slots) < last_slot[:, None])
 
     @cached_property
     def runner_up(self) -> Ints:

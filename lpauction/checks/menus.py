@@ -8,12 +8,9 @@ import numpy as np
 from lpauction.checks.findings import Violation, slot_name
 from lpauction.core.arrays import NO_SLOT
 from lpauction.core.display import card, lines
-from lpauction.core.errors import InputError
 from lpauction.files.mechanisms import MechanismSource, load_mechanism
 from lpauction.market.auctions import Auctions
 from lpauction.market.menus import Menus, slot_values
-from lpauction.mechanisms.price_menus import PriceMenus
-from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 
 _SLACK = 1e-9
 
@@ -32,10 +29,7 @@ def menus(
     auctions: Auctions, mechanism: MechanismSource = "vcg", *, engine: str = "fast"
 ) -> CheckedMenus:
     """Price every slot for every bidder, losers too, and check that each gets its choice."""
-    rule = load_mechanism(mechanism)
-    if not isinstance(rule, ScoredMechanism | PriceMenus):
-        raise InputError(f"{rule.name} does not state its menus. Use audit to check it instead.")
-    found = rule.menus(auctions, engine)
+    found = load_mechanism(mechanism).menus(auctions, engine)
     return CheckedMenus(found.outcome, found.payments, found.thresholds, tuple(envy(found)))
 
 

@@ -2,13 +2,11 @@
 
 import sys
 from contextlib import redirect_stdout
-from dataclasses import replace
 
 import click
 
 from lpauction.cli import options
 from lpauction.cli.shell import VIOLATION, show
-from lpauction.core import choices
 
 
 @click.command()
@@ -19,11 +17,7 @@ from lpauction.core import choices
 )
 @click.option("--all", "everything", is_flag=True, help="Check every auction, not a sample.")
 @click.option("--sample", default=1000, show_default=True, help="How many auctions to draw.")
-@click.option(
-    "--solver",
-    type=click.Choice(choices.SOLVERS),
-    help="The default is highs; cbc under constraints.",
-)
+@click.option("--solver", type=options.SOLVER, help="The default is highs; cbc under constraints.")
 @click.option(
     "--tolerance", default=1e-6, show_default=True, help="The share by which an amount may be off."
 )
@@ -95,8 +89,8 @@ def export(
 
     log.check_outputs(out, inputs=[mechanism])
     with log.open() as opened:
-        auctions = opened.auction(auction) if opened.streamed else opened.sample(None)
-    auction = auctions.label(0) if auction is None else auction
+        auctions = opened.auction(auction)
+    auction = auctions.label(0)
     auction_models.export(auctions, out, mechanism, auction=auction, model=model)
     summary = {"auction": auction, "model": model, "out": out}
     show(as_json, summary, lambda: [f"Wrote the {model} model of auction {auction} to {out}."])
@@ -140,21 +134,11 @@ def audit(
     from lpauction.report.terminal.checks import audit_parts
 
     size = None if everything else sample
-    with log.open() as opened:
-        auctions, total = (
-            opened.sample(size if opened.streamed else None, rng=log.seed),
-            len(opened),
-        )
-    with redirect_stdout(sys.stderr):  # What a user's code prints must not spoil the JSON.
+    # What a user's code prints must not spoil the JSON.
+    with log.open() as opened, redirect_stdout(sys.stderr):
         found = auditing.audit(
-            auctions,
-            mechanism,
-            sample=size,
-            probes=probes,
-            tolerance=tolerance,
-            rng=log.seed,
+            opened.parts, mechanism, sample=size, probes=probes, tolerance=tolerance, rng=log.seed
         )
-    found = replace(found, auctions=total)
     show(as_json, found.to_dict(), lambda: audit_parts(found))
     if not found.ok:
         sys.exit(VIOLATION)

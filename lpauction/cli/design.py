@@ -129,7 +129,7 @@ def design(
         with log.open() as opened:
             found = opened.design(family, rng=log.seed, **how)
             if html is not None:
-                from lpauction.report.html.page import evidence_for
+                from lpauction.workflows.evidence import evidence_for
 
                 evidence = evidence_for(opened, found, log.seed)
         fit, summary, parts = found.fit, found.to_dict(), partial(design_parts, found, out)
@@ -237,7 +237,7 @@ def compare(
     with log.open() as opened:
         found = opened.compare(mechanisms or None, equilibrium=equilibrium, rng=log.seed)
         if html is not None:
-            from lpauction.report.html.page import evidence_for
+            from lpauction.workflows.evidence import evidence_for
 
             evidence = evidence_for(opened, found, log.seed)
     _finish(as_json, found.to_dict(), partial(comparison_parts, found), html, evidence)

@@ -18,9 +18,8 @@ if TYPE_CHECKING:
 Command = Callable[..., None]
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON.")
-solver = click.option(
-    "--solver", type=click.Choice(choices.SOLVERS), default="highs", show_default=True
-)
+SOLVER = click.Choice(choices.SOLVERS)
+solver = click.option("--solver", type=SOLVER, default="highs", show_default=True)
 seed = click.option(
     "--seed", type=click.IntRange(min=0), default=0, metavar="N", help="Fixes all randomness."
 )

@@ -7,7 +7,6 @@ import click
 from lpauction.cli import options
 from lpauction.cli.shell import VIOLATION, say, show
 from lpauction.core import choices
-from lpauction.core.errors import InputError
 
 
 @click.command()
@@ -51,29 +50,22 @@ def run(
     Example:
       lpauction run bids.csv --ctr ctr.csv --mechanism gsp --out outcome.csv
     """
-    from lpauction.evaluation.replay import Job, price_whole
+    from lpauction.evaluation.replay import Job, replay
     from lpauction.files.mechanisms import load_mechanism
     from lpauction.files.output.tables import check_format
-    from lpauction.mechanisms.scored.mechanism import ScoredMechanism
     from lpauction.report.terminal.outcomes import menu_parts, menu_summary, outcome_parts
 
     menu_file = None if menu == "-" else menu
     log.check_outputs(out, menu_file, inputs=[mechanism])
     for path in filter(None, (out, menu_file)):
         check_format(path)
-    rule, outcome, offered = load_mechanism(mechanism), None, None
+    rule = load_mechanism(mechanism)
     with log.open() as opened:
-        if not opened.streamed:
-            job = Job(rule, engine, log.seed, out, menu_file)
-            totals, outcome, offered = price_whole(opened.sample(None), job, bool(menu))
-        elif menu == "-":
-            raise InputError("The menus of a streamed log go to a file. Use --menu MENU.csv.")
-        else:
-            totals = opened.run(rule, out=out, menu=menu_file, engine=engine, rng=log.seed)
+        found = replay(opened.parts, Job(rule, engine, log.seed, out, menu_file, bool(menu)))
+    totals, outcome, offered = found.totals, found.outcome, found.menus
     for caution in totals.cautions:
         say(f"Warning: {caution}")
-    if isinstance(rule, ScoredMechanism):
-        engine = rule.engine(engine).name
+    engine = rule.engine_for(engine)
     summary = {"mechanism": rule.name, "engine": engine, **totals.to_dict(), "out": out}
     if menu:
         summary["menu"] = menu_summary(totals.violations, menu_file, None if menu_file else offered)

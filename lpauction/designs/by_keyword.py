@@ -21,20 +21,17 @@ def fit_by_keyword(
 ) -> Fit:
     """Fit each keyword alone; and all together, for rare and new keywords, if the family can."""
     fit = family.fitter(options.method)
-    if auctions.keyword is None or len(codes := np.unique(auctions.keyword)) == 1:
+    if len(keywords := {str(label): chosen for label, chosen in auctions.by_keyword()}) == 1:
         return fit(auctions, options, rng)
-    order = np.argsort(auctions.keyword, kind="stable")
-    members = np.split(order, np.searchsorted(auctions.keyword[order], codes[1:]))
     parts, sizes = {}, []
-    for code, chosen in zip(codes, members, strict=True):
+    for label, chosen in keywords.items():
         if len(chosen) >= FEW_AUCTIONS or not family.pools:
-            label = auctions.keyword_labels[code]
             try:
                 parts[label] = fit(auctions.take(chosen), options, rng)
             except InputError as error:
                 raise InputError(f'keyword "{label}": {error}') from error
             sizes.append(len(chosen))
-    notes = [f"{len(parts):,} of the {len(codes):,} keywords have a design of their own."]
+    notes = [f"{len(parts):,} of the {len(keywords):,} keywords have a design of their own."]
     pooled = None
     if family.pools:
         # The pool's model would be as large as all the keywords' together.

@@ -1,60 +1,33 @@
 """Fit a mechanism on some auctions, measure it on the rest, and fit it again on all."""
 
-from __future__ import annotations
-
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from numbers import Integral, Real
+from numbers import Integral
 from typing import cast
 
 import numpy as np
 
-from lpauction.core.arrays import Bools, Seed, generator
+from lpauction.core.arrays import Seed, generator
 from lpauction.core.errors import InputError, check_choice
 from lpauction.core.progress import track
 from lpauction.designs.by_keyword import fit_by_keyword
 from lpauction.designs.family import FAMILIES, Family, Fit, FitOptions
-from lpauction.designs.optimal.fit import OptimalOptions
 from lpauction.designs.result import CTR_BASELINE, TUNED, Design, FrontierPoint
+from lpauction.evaluation import splits
 from lpauction.evaluation.compare import PairedTotals
 from lpauction.evaluation.objective import objective_name, revenue_share
+from lpauction.evaluation.splits import Split
 from lpauction.evaluation.upper_bound import upper_bound
-from lpauction.market.auctions import Auctions, check_auctions
+from lpauction.logs.parts import Parts, as_parts
+from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.base import Mechanism
 from lpauction.mechanisms.schema.load import built_in
 from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Split:
-    """Which auctions of a log serve which purpose.
-
-    Attributes:
-        auctions: how many the log has.
-        fitted: those for the final fit, and ``seen`` those for the fits that are measured.
-        tally: runs mechanisms, given with revenue's share, on the auctions to measure on.
-        typical: those auctions, or a sample like them that fits in memory.
-    """
-
-    auctions: int
-    fitted: Auctions
-    seen: Auctions
-    tally: Callable[[Mapping[str, Mechanism], float], PairedTotals]
-    typical: Auctions
-
-
-class Sampled(ABC):
-    """A log with too many auctions to fit on them all."""
-
-    @abstractmethod
-    def split(self, holdout: float, seed: int) -> Split:
-        """Draw a sample to fit on, and set aside the share ``holdout`` to measure on."""
-
-
 def design(
-    auctions: Auctions | Sampled,
+    auctions: Auctions | Parts,
     family: str,
     *,
     objective: str | float = "revenue",
@@ -68,6 +41,7 @@ def design(
     bins: int | None = None,
     incentives: str = "dominant",
     randomised: bool = True,
+    sample: int | None = None,
     rng: Seed = None,
 ) -> Design:
     """Tune a truthful mechanism to a log, and measure its gain on auctions that it has not seen.
@@ -84,13 +58,16 @@ def design(
             at the relative ``gap``.
         bins: for "optimal", how many values a bidder may have. ``incentives`` is "dominant" or
             "bayesian", and ``randomised`` makes the model an LP and not a MIP.
+        sample: the most auctions to fit on; None for all. The gain is still measured on the
+            held-out share of the whole log.
         rng: draws the held-out auctions and the search's starts.
     """
-    if not isinstance(auctions, Sampled):
-        check_auctions(auctions)
+    parts = as_parts(auctions)
     chosen = FAMILIES[check_choice("family", family, FAMILIES)]
     kind: Callable[..., FitOptions] = FitOptions
     if family == "optimal":
+        from lpauction.designs.optimal.fit import OptimalOptions  # Pyomo is slow to import.
+
         kind = partial(OptimalOptions, bins=bins, incentives=incentives, randomised=randomised)
     elif (bins, incentives, randomised) != (None, "dominant", True):
         raise InputError('bins, incentives and randomised are for the family "optimal". Drop them.')
@@ -104,7 +81,8 @@ def design(
         raise InputError(f"frontier is {frontier!r}. Give from 2 to 101 points, or 0 for none.")
     # Seeds of their own keep the final mechanism the same whatever share is held out.
     splitting, trying, fitting, _ = generator(rng).integers(2**63, size=4).tolist()
-    split = _split(auctions, holdout, chosen, splitting)
+    # Without a pooled design, a keyword that the fit never saw would have no mechanism at all.
+    split = splits.split(parts, holdout, sample, splitting, every_keyword=not chosen.pools)
     with track(f"Tuning {family}", 1 + bool(holdout) + frontier) as advance:
         tuner = _Tuner(chosen, options, by_keyword)
         # The whole log goes first, so that a model too large for it is refused at once.
@@ -129,11 +107,11 @@ def design(
         family=family,
         objective=objective_name(share),
         baseline=chosen.baseline,
-        auctions=split.auctions,
+        auctions=parts.count,
         fitted_on=len(split.fitted),
         fit=replace(final, notes=tuple(notes)),
         held_out=measured
-        and measured.comparison({chosen.baseline: built_in(chosen.baseline), TUNED: trial}),
+        and measured.comparison({chosen.baseline: built_in(chosen.baseline), TUNED: trial}, {}),
         gain=measured and measured.gain(TUNED, "objective"),
         gain_over_ctr=over_ctr,
         ceiling=upper_bound(split.typical, share),
@@ -165,7 +143,7 @@ def _on_inferred_values(auctions: Auctions) -> Iterator[str]:
 def _on_pooling(trial: ScoredMechanism, split: Split, share: float) -> Iterator[str]:
     """Say if the keywords' own designs do worse, held out, than the pooled one beside them."""
     if trial.keywords:
-        gain = split.tally({TUNED: trial, "pooled": replace(trial, keywords={})}, share).gain(
+        gain = split.measure({TUNED: trial, "pooled": replace(trial, keywords={})}, share).gain(
             "pooled", "objective"
         )
         if gain.absolute.estimate > 0:
@@ -177,7 +155,7 @@ def _on_pooling(trial: ScoredMechanism, split: Split, share: float) -> Iterator[
 
 def _against(baseline: str, trial: Mechanism, split: Split, share: float) -> PairedTotals:
     try:
-        return split.tally({baseline: built_in(baseline), TUNED: trial}, share)
+        return split.measure({baseline: built_in(baseline), TUNED: trial}, share)
     except InputError as error:
         raise InputError(
             f"The design fitted without the held-out auctions cannot run on them: {error} "
@@ -186,39 +164,5 @@ def _against(baseline: str, trial: Mechanism, split: Split, share: float) -> Pai
 
 
 def _point(baseline: str, trial: Mechanism, split: Split, share: float) -> FrontierPoint:
-    tally = _against(baseline, trial, split, share)
-    return FrontierPoint(share, tally.gain(TUNED, "revenue"), tally.gain(TUNED, "welfare"), trial)
-
-
-def _split(log: Auctions | Sampled, holdout: float, family: Family, seed: int) -> Split:
-    if not (isinstance(holdout, Real) and 0 <= holdout < 1):
-        raise InputError(
-            f"holdout is {holdout!r}. Give a share below 1, such as 0.5, or 0 to hold none out."
-        )
-    if isinstance(log, Sampled):
-        return log.split(holdout, seed)
-    unseen = _held_out(log, holdout, family, seed)
-    seen, tested = (log.take(~unseen), log.take(unseen)) if holdout else (log, log)
-    tally = partial(PairedTotals.of, tested)
-    return Split(auctions=len(log), fitted=log, seen=seen, tally=tally, typical=tested)
-
-
-def _held_out(auctions: Auctions, holdout: float, family: Family, seed: int) -> Bools:
-    count = len(auctions)
-    unseen = generator(seed).permutation(count) < np.rint(holdout * count)
-    if auctions.keyword is not None and not family.pools:
-        # A keyword that the fit never saw would have no mechanism at all.
-        missed = np.flatnonzero(~np.isin(auctions.keyword, auctions.keyword[~unseen]))
-        unseen[missed[np.unique(auctions.keyword[missed], return_index=True)[1]]] = False
-    check_holdout(holdout, int(unseen.sum()), count)
-    return unseen
-
-
-def check_holdout(holdout: float, held: int, count: int) -> None:
-    """Refuse to hold out so few of ``count`` auctions, or so many, that a step has too little."""
-    if holdout > 0 and not 2 <= held < count:
-        raise InputError(
-            f"A holdout of {holdout:g} leaves {held} of the log's {count} auctions to measure on "
-            f"and {count - held} to fit on, but at least 2 and 1 are needed. Give more auctions "
-            "or another share, or set holdout to 0 to fit without measuring."
-        )
+    totals = _against(baseline, trial, split, share)
+    return FrontierPoint(share, totals.gain(TUNED, "revenue"), totals.gain(TUNED, "welfare"), trial)

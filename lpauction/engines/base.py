@@ -4,8 +4,6 @@ An engine works on scores alone. Bids, reserves, priors and payment rules stay o
 they are written once for all engines.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, Protocol
@@ -93,17 +91,15 @@ class Engine(Protocol):
     def allocate(self, scored: ScoredAuctions, asked: ThresholdsFor) -> Allocation:
         """Allocate the slots, following the tie rule, and find the externalities asked for."""
 
-    def thresholds(
-        self, scored: ScoredAuctions, allocation: Allocation, eligible_slots: Ints
-    ) -> Floats:
+    def thresholds(self, scored: ScoredAuctions, allocation: Allocation, last_slot: Ints) -> Floats:
         """Return (asked, slots): the least score at which each asked row wins each slot.
 
-        Each row may take only its first ``eligible_slots``; the rest get +inf. A slot counts as
+        Each row may take only its first ``last_slot``; the rest get +inf. A slot counts as
         won when the row gets one at least as good: by clicks under ``matching``, by position
         under the rank rules. A row without boosts has no threshold below 0. A slot without clicks
         in a matching has threshold 0, or −inf for a row with boosts. If only winners were asked
         about, a slot better than the one held may get +inf, since no payment depends on it.
         """
 
-    def side_payments(self, gains: Floats, eligible_slots: Ints) -> Floats:
+    def side_payments(self, gains: Floats, last_slot: Ints) -> Floats:
         """Return ū(last slot), for the least ū ≥ 0 with ū(k) − ū(l) ≥ gains[row, k, l]."""

@@ -39,28 +39,22 @@ class FastEngine:
             count = allocate_rankings(batch, customized, int(asked), field, answers)
         return Allocation(answers.slot, answers.rows[:count], answers.externalities[:count], asked)
 
-    def thresholds(
-        self, scored: ScoredAuctions, allocation: Allocation, eligible_slots: Ints
-    ) -> Floats:
+    def thresholds(self, scored: ScoredAuctions, allocation: Allocation, last_slot: Ints) -> Floats:
         batch, rows, externalities = _batch(scored), allocation.rows, allocation.externalities
         slots = scored.auctions.slots
         thresholds = np.empty((len(rows), slots))
         held = allocation.slot if allocation.asked == ThresholdsFor.WINNERS else allocation.slot[:0]
         if scored.rule == "matching":
             envelope = np.empty((3, slots + 1))
-            matching_thresholds(
-                batch, rows, externalities, eligible_slots, held, envelope, thresholds
-            )
+            matching_thresholds(batch, rows, externalities, last_slot, held, envelope, thresholds)
         else:
             customized = scored.rule == "customized-rank"
-            ranking_thresholds(
-                batch, customized, rows, externalities, eligible_slots, held, thresholds
-            )
+            ranking_thresholds(batch, customized, rows, externalities, last_slot, held, thresholds)
         return thresholds
 
-    def side_payments(self, gains: Floats, eligible_slots: Ints) -> Floats:
-        owed = np.empty(len(eligible_slots))
-        longest_paths(gains, eligible_slots, np.empty(gains.shape[1]), owed)
+    def side_payments(self, gains: Floats, last_slot: Ints) -> Floats:
+        owed = np.empty(len(last_slot))
+        longest_paths(gains, last_slot, np.empty(gains.shape[1]), owed)
         return owed
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,8 +14,6 @@ from lpauction.core.progress import track
 from lpauction.market.auctions import Auctions, check_auctions
 from lpauction.market.outcome import Outcome
 from lpauction.mechanisms.base import Mechanism
-from lpauction.mechanisms.scored.mechanism import ScoredMechanism
-from lpauction.mechanisms.scored.terms import TermsByBidder
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,8 +49,6 @@ def reserve_curve(auctions: Auctions, mechanism: Mechanism) -> ReserveCurve:
             "These bids are by slot, and with a value for each slot a reserve is not truthful. "
             "An offset does its job: the family affine tunes one."
         )
-    if not isinstance(mechanism, ScoredMechanism):
-        raise InputError(f"{mechanism.name} has no reserve to vary. Use a rule such as vcg.")
     highest = np.maximum.reduceat(auctions.bids, auctions.offsets[:-1])
     top = float(np.quantile(highest, 0.9)) or float(highest.max()) or 1.0
     # Even steps alone would pass over most of the bids when a few are very large.
@@ -61,20 +57,11 @@ def reserve_curve(auctions: Auctions, mechanism: Mechanism) -> ReserveCurve:
     means = []
     with track("Varying the reserve", len(reserves)) as advance:
         for reserve in reserves.tolist():
-            outcome = _with_reserve(mechanism, reserve).run(auctions)
+            outcome = mechanism.with_common_reserve(reserve).run(auctions)
             means.append((outcome.revenue.mean(), outcome.welfare.mean()))
             advance(1)
     revenue, welfare = np.array(means).T
     return ReserveCurve(reserves, revenue, welfare, float(mechanism.run(auctions).revenue.mean()))
-
-
-def _with_reserve(rule: ScoredMechanism, reserve: float) -> ScoredMechanism:
-    def reset(table: TermsByBidder) -> TermsByBidder:
-        own = {name: replace(terms, reserve=None) for name, terms in table.bidders.items()}
-        return TermsByBidder(replace(table.default, reserve=reserve), own)
-
-    keywords = {label: reset(table) for label, table in rule.keywords.items()}
-    return replace(rule, terms=reset(rule.terms), keywords=keywords)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +75,11 @@ class SlotPrices:
 
     price: Floats
     sold: Floats
+
+
+def outcomes(auctions: Auctions, named: Mapping[str, Mechanism]) -> dict[str, Outcome]:
+    """Run each mechanism, with the same luck."""
+    return {name: rule.run(auctions, rng=0) for name, rule in named.items()}
 
 
 def prices_by_slot(outcomes: Mapping[str, Outcome]) -> dict[str, SlotPrices]:

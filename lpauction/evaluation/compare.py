@@ -5,11 +5,15 @@ from __future__ import annotations
 import os
 from collections import defaultdict
 from collections.abc import Container, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
 
 import numpy as np
 
-from lpauction.bidders.envy_free import AtEquilibrium
+from lpauction.bidders.base import TRUTHFUL, BidderModel
+from lpauction.bidders.envy_free import EnvyFree
 from lpauction.bidders.next_price import is_next_price_rank
 from lpauction.core.arrays import TIE, Floats, Seed
 from lpauction.core.errors import InputError
@@ -18,7 +22,8 @@ from lpauction.evaluation.comparison import MEASURES, Comparison, MechanismMetri
 from lpauction.evaluation.intervals import Gain, PairedSums
 from lpauction.evaluation.objective import blended
 from lpauction.files.mechanisms import MechanismSource, load_mechanism
-from lpauction.market.auctions import Auctions, check_auctions
+from lpauction.logs.parts import Parts, Wanted, as_parts, chosen_in
+from lpauction.market.auctions import Auctions
 from lpauction.market.outcome import Outcome
 from lpauction.mechanisms.base import Mechanism
 
@@ -26,7 +31,7 @@ _CHUNK_ROWS = 1 << 19
 
 
 def compare(
-    auctions: Auctions,
+    auctions: Auctions | Parts,
     mechanisms: Sequence[MechanismSource] | Mapping[str, MechanismSource] | None = None,
     *,
     equilibrium: bool = False,
@@ -41,10 +46,32 @@ def compare(
         equilibrium: also show each next-price rank rule at its lowest envy-free equilibrium.
         rng: seeds any mechanism that draws lots.
     """
-    check_auctions(auctions)
-    named = by_name(built_in([traits(auctions)]) if mechanisms is None else mechanisms)
-    named = with_equilibria(named) if equilibrium else named
-    return PairedTotals.of(auctions, named, rng=rng).comparison(named)
+    parts = as_parts(auctions)
+    if mechanisms is None:
+        mechanisms = _built_in(list(parts.map(_traits, "Choosing rules")))
+    named = by_name(mechanisms)
+    named, bidders = _with_equilibria(named) if equilibrium else (named, {})
+    return measure(parts, named, rng=rng, bidders=bidders).comparison(named, bidders)
+
+
+def measure(
+    parts: Parts,
+    named: Mapping[str, Mechanism],
+    revenue_share: float = 1.0,
+    *,
+    wanted: Wanted | None = None,
+    rng: Seed = None,
+    bidders: Mapping[str, BidderModel] | None = None,
+) -> PairedTotals:
+    """Run the mechanisms on all the auctions of a log, or on those that are ``wanted``."""
+    streamed = parts.streamed  # Dask is sent ``work``, which must not hold the log.
+
+    def work(auctions: Auctions) -> PairedTotals | None:
+        luck = deepcopy(rng) if streamed else rng  # Every part draws the same lots.
+        some = auctions.take(chosen_in(auctions, wanted)) if wanted else auctions
+        return PairedTotals.of(some, named, revenue_share, luck, bidders) if len(some) else None
+
+    return reduce(add, filter(None, parts.map(work, "Comparing")))
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +88,7 @@ class PairedTotals:
         named: Mapping[str, Mechanism],
         revenue_share: float = 1.0,
         rng: Seed = None,
+        bidders: Mapping[str, BidderModel] | None = None,
     ) -> PairedTotals:
         """Run the mechanisms. Besides ``MEASURES``, "objective" is the blend with this share."""
         sums: dict[tuple[str, str], PairedSums] = defaultdict(PairedSums)
@@ -69,11 +97,9 @@ class PairedTotals:
             for chunk in auctions.chunks(_CHUNK_ROWS):
                 baseline = None
                 for name, mechanism in named.items():
-                    if isinstance(mechanism, AtEquilibrium):
-                        outcome, found = mechanism.play(chunk)
+                    outcome, found = (bidders or {}).get(name, TRUTHFUL).play(mechanism, chunk, rng)
+                    if found is not None:
                         missing[name] += int((~found).sum())
-                    else:
-                        outcome = mechanism.run(chunk, rng=rng)
                     amounts = _amounts(outcome, revenue_share)
                     baseline = baseline or amounts
                     for measure, amount in amounts.items():
@@ -91,7 +117,9 @@ class PairedTotals:
         """Return one mechanism's measure against the baseline's."""
         return self.sums[name, measure].gain()
 
-    def comparison(self, named: Mapping[str, Mechanism]) -> Comparison:
+    def comparison(
+        self, named: Mapping[str, Mechanism], bidders: Mapping[str, BidderModel]
+    ) -> Comparison:
         """Return every mechanism's revenue, welfare and surplus against the baseline's."""
         metrics = (
             MechanismMetrics(
@@ -102,7 +130,7 @@ class PairedTotals:
             )
             for name, rule in named.items()
         )
-        return Comparison(next(iter(self.sums.values())).count, tuple(metrics), named)
+        return Comparison(next(iter(self.sums.values())).count, tuple(metrics), named, bidders)
 
 
 def _amounts(outcome: Outcome, revenue_share: float) -> dict[str, Floats]:
@@ -113,14 +141,14 @@ def _amounts(outcome: Outcome, revenue_share: float) -> dict[str, Floats]:
     return {"revenue": revenue, "welfare": welfare, "surplus": surplus, "objective": objective}
 
 
-def traits(auctions: Auctions) -> tuple[bool, bool]:
+def _traits(auctions: Auctions) -> tuple[bool, bool]:
     """Return whether the rank rules apply to these auctions, and whether clicks change a ranking."""
     ranked = not (auctions.by_slot or auctions.rates.rises[auctions.rate_row].any())
     return ranked, ranked and auctions.clicks_differ
 
 
-def built_in(parts: Sequence[tuple[bool, bool]]) -> list[str]:
-    """Name the built-in rules that apply to a log whose parts have these ``traits``."""
+def _built_in(parts: Sequence[tuple[bool, bool]]) -> list[str]:
+    """Name the built-in rules that apply to a log whose parts have these ``_traits``."""
     if not all(ranked for ranked, _ in parts):
         return ["vcg"]
     return ["vcg", "gsp", "rank", *["rank-ctr"] * any(differ for _, differ in parts)]
@@ -142,20 +170,23 @@ def by_name(
     return named
 
 
-def with_equilibria(named: Mapping[str, Mechanism]) -> dict[str, Mechanism]:
+def _with_equilibria(
+    named: Mapping[str, Mechanism],
+) -> tuple[dict[str, Mechanism], dict[str, BidderModel]]:
     """Follow each next-price rank rule with the same rule at equilibrium."""
     extended: dict[str, Mechanism] = {}
+    bidders: dict[str, BidderModel] = {}
     for name, mechanism in named.items():
         extended[name] = mechanism
         if is_next_price_rank(mechanism):
             label = _unused(f"{name} at equilibrium", {*named, *extended})
-            extended[label] = AtEquilibrium(mechanism, label)
-    if len(extended) == len(named):
+            extended[label], bidders[label] = mechanism, EnvyFree()
+    if not bidders:
         raise InputError(
             f"There is no next-price rank rule among {', '.join(named)} to show at equilibrium. "
             "Add one, such as --mechanism gsp, or drop --equilibrium."
         )
-    return extended
+    return extended, bidders
 
 
 def _unused(wanted: str, taken: Container[str]) -> str:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lpauction.bidders.base import BidderModel
 from lpauction.bidders.envy_free import shortfall
 from lpauction.core.display import card, counted, lines, shortened, table
 from lpauction.evaluation.intervals import CONFIDENCE, Gain, Interval
@@ -53,11 +54,13 @@ class Comparison:
         auctions: how many were run.
         mechanisms: in the order given; the first is the baseline.
         rules: the mechanisms themselves, by name.
+        bidders: for the names under which bidders do not bid their values, what they do.
     """
 
     auctions: int
     mechanisms: tuple[MechanismMetrics, ...]
     rules: Mapping[str, Mechanism] = field(compare=False)
+    bidders: Mapping[str, BidderModel] = field(compare=False)
 
     def __repr__(self) -> str:
         revenues = ", ".join(f"{each.name} {each.revenue.mean:,.6g}" for each in self.mechanisms)

@@ -1,8 +1,7 @@
 """``run`` over the parts of a log: totals that add up, and rows that go to files in order."""
 
-from __future__ import annotations
-
 import os
+from collections.abc import Iterator
 from contextlib import ExitStack
 from copy import deepcopy
 from dataclasses import dataclass, replace
@@ -13,6 +12,7 @@ import pyarrow as pa
 
 from lpauction.checks.menus import CheckedMenus, menus
 from lpauction.core.arrays import Seed
+from lpauction.core.errors import InputError
 from lpauction.evaluation.totals import Totals
 from lpauction.files.outcomes import rows_of
 from lpauction.files.output.tables import check_format, writing
@@ -21,7 +21,6 @@ from lpauction.logs.rows import NUMBER
 from lpauction.market.auctions import Auctions
 from lpauction.market.outcome import Outcome
 from lpauction.mechanisms.base import Mechanism
-from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 
 Output = str | os.PathLike[str] | None
 
@@ -30,93 +29,73 @@ _COSTLY = 0.05  # side payments, as a share of payments
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """What to run, and what to keep of it."""
+    """What to run, and what to keep of it. ``with_menus`` checks them even if they go to no file."""
 
     rule: Mechanism
     engine: str
     rng: Seed
     out: Output
     menu: Output
+    with_menus: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """What a run gave. Its ``outcome`` and ``menus`` are kept only if the log is in memory."""
+
+    totals: Totals
+    outcome: Outcome | None = None
+    menus: CheckedMenus | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class _Piece:
-    totals: Totals
+    found: Replay
     tables: list[pa.Table]
     cautions: dict[int, str]  # by the number of the part's first row
 
 
-def price(parts: Parts, job: Job) -> Totals:
+def replay(parts: Parts, job: Job) -> Replay:
     """Run the mechanism on every part, and write the outputs in the log's order."""
-    _check_sizes(job, parts.least_rows, int(parts.reader.rates.rates.slots.min()))
+    if job.with_menus and not job.menu and parts.streamed:
+        raise InputError("The menus of a streamed log go to a file. Use --menu MENU.csv.")
+    rows, slots = parts.least_size()
+    for path, size in ((job.out, rows), (job.menu, rows * slots)):
+        if path:
+            check_format(path, size)
     pieces: list[_Piece] = []
     with ExitStack() as files, ExitStack() as sorting:
         # No output takes its name until all of them are complete.
         writes = [files.enter_context(writing(path)) for path in (job.out, job.menu) if path]
         sinks = [sorting.enter_context(parts.ordering(write)) for write in writes]
-        for piece in parts.map(partial(_price, job), "Pricing"):
+        for piece in parts.map(partial(_price, job, not parts.streamed), "Pricing"):
             for sink in sinks:
                 sink(piece.tables.pop(0))
             pieces.append(piece)
-    totals = Totals.joined([piece.totals for piece in pieces])
+    totals = Totals.joined([piece.found.totals for piece in pieces])
     witnesses = sorted(pair for piece in pieces for pair in piece.cautions.items())
-    return _cautioned(job.rule, totals, [text for _, text in witnesses[:1]])
+    cautions = (*_on_side_payments(job.rule, totals), *(text for _, text in witnesses[:1]))
+    return replace(pieces[0].found, totals=replace(totals, cautions=cautions))
 
 
-def price_whole(
-    auctions: Auctions, job: Job, with_menus: bool
-) -> tuple[Totals, Outcome, CheckedMenus | None]:
-    """Do as ``price`` does for a log in memory, and keep the outcome and any menus."""
-    _check_sizes(job, auctions.rows, int(auctions.rates.slots.min()))
-    totals, outcome, offered = _run(job, auctions, with_menus)
-    with ExitStack() as files:
-        for path, result in ((job.out, outcome), (job.menu, offered)):
-            if path and result:
-                files.enter_context(writing(path))(rows_of(result))
-    return _cautioned(job.rule, totals, _uncovered(job.rule, auctions)), outcome, offered
-
-
-def _run(
-    job: Job, auctions: Auctions, with_menus: bool
-) -> tuple[Totals, Outcome, CheckedMenus | None]:
-    if not with_menus:
-        outcome = job.rule.run(auctions, job.engine, rng=deepcopy(job.rng))
-        return Totals.of(outcome), outcome, None
-    offered = menus(auctions, job.rule, engine=job.engine)
-    outcome = offered.outcome
-    return replace(Totals.of(outcome), violations=offered.violations), outcome, offered
-
-
-def _price(job: Job, auctions: Auctions) -> _Piece:
-    totals, outcome, offered = _run(job, auctions, bool(job.menu))
-    assert auctions.position is not None
-    numbers, tables = np.sort(auctions.position), []
+def _price(job: Job, keep: bool, auctions: Auctions) -> _Piece:
+    offered = menus(auctions, job.rule, engine=job.engine) if job.menu or job.with_menus else None
+    outcome = (
+        offered.outcome if offered else job.rule.run(auctions, job.engine, rng=deepcopy(job.rng))
+    )
+    totals = replace(Totals.of(outcome), violations=offered.violations if offered else ())
+    numbers = np.arange(auctions.rows) if auctions.position is None else np.sort(auctions.position)
+    tables = []
     if job.out:
         tables.append(rows_of(outcome).append_column(NUMBER, [numbers]))
     if job.menu and offered:
         tables.append(rows_of(offered).append_column(NUMBER, [numbers.repeat(auctions.slots)]))
-    return _Piece(
-        totals, tables, {int(numbers[0]): text for text in _uncovered(job.rule, auctions)}
-    )
+    cautions = {int(numbers[0]): text for text in job.rule.cautions(auctions)}
+    return _Piece(Replay(totals, outcome, offered) if keep else Replay(totals), tables, cautions)
 
 
-def _uncovered(rule: Mechanism, auctions: Auctions) -> list[str]:
-    return list(rule.cautions(auctions)) if isinstance(rule, ScoredMechanism) else []
-
-
-def _cautioned(rule: Mechanism, totals: Totals, cautions: list[str]) -> Totals:
-    """Attach ``cautions``, after one about side payments that take a good part of the revenue."""
+def _on_side_payments(rule: Mechanism, totals: Totals) -> Iterator[str]:
     payments = totals.revenue + totals.side_payments
-    if isinstance(rule, ScoredMechanism) and totals.side_payments > _COSTLY * payments:
-        cost = (
-            f"Side payments cost {totals.side_payments / totals.auctions:,.6g} an auction. They stop "
-            "bidders from understating max_slot; an offset in place of a reserve or a prior needs none."
-        )
-        cautions = [cost, *cautions]
-    return replace(totals, cautions=tuple(cautions))
-
-
-def _check_sizes(job: Job, rows: int, slots: int) -> None:
-    for path, size in ((job.out, rows), (job.menu, rows * slots)):
-        if path:
-            check_format(path, size)
+    if rule.side_payment_advice and totals.side_payments > _COSTLY * payments:
+        cost = totals.side_payments / totals.auctions
+        yield f"Side payments cost {cost:,.6g} an auction. {rule.side_payment_advice}"

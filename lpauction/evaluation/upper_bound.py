@@ -1,7 +1,5 @@
 """An upper bound on what any truthful mechanism could earn on a log."""
 
-from __future__ import annotations
-
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 

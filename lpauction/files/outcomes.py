@@ -56,7 +56,7 @@ def rows_of(result: Outcome | Menus) -> pa.Table:
 
 
 def read_outcome(
-    source: Source, auctions: Auctions, options: ReadOptions = DEFAULTS
+    source: Outcome | Source, auctions: Auctions, options: ReadOptions = DEFAULTS
 ) -> ReportedOutcome:
     """Read an outcome table, and match its rows to ``auctions``.
 
@@ -66,7 +66,10 @@ def read_outcome(
     Raises:
         InputError: if the table is unreadable, or is not about these auctions.
     """
-    return reported_outcome(read_table(source, "outcome table", options), auctions)
+    if isinstance(source, Outcome) and source.auctions is auctions:
+        return ReportedOutcome(source)
+    table = source.to_frame() if isinstance(source, Outcome) else source
+    return reported_outcome(read_table(table, "outcome table", options), auctions)
 
 
 def reported_outcome(table: Table, auctions: Auctions) -> ReportedOutcome:

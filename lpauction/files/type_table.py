@@ -43,15 +43,11 @@ def read_types(
     """Read a type table, and match its click rates to it by label."""
     if not isinstance(columns, Mapping | None):
         raise InputError(f'columns is {columns!r}. Give a dict, as in {{"value": "worth"}}.')
-    table, rate_cells = (
-        read_table(source, "type table", options),
-        rate_files.rate_table(ctr, options),
-    )
+    table = read_table(source, "type table", options)
+    rate_cells = rate_files.rate_table(ctr, options)
     check_renamed(columns or {}, {table: ROLES, rate_cells: rate_files.ROLES})
-    found, rates = (
-        Columns(table, ROLES, columns or {}),
-        rate_files.read_rates(rate_cells, columns or {}),
-    )
+    found = Columns(table, ROLES, columns or {})
+    rates = rate_files.read_rates(rate_cells, columns or {})
     for role in ("keyword", "quality"):
         if role in found or role in rates.owners:
             raise InputError(
@@ -62,12 +58,12 @@ def read_types(
     bidder = found.labels_or_one("bidder")
     clicks = rates.rates.values[rates.rows_for(table, {"bidder": bidder})]
     slots = clicks.shape[1]
-    probability, eligible_slots = found["probability"].amounts(), np.full(len(table), slots)
+    probability, last_slot = found["probability"].amounts(), np.full(len(table), slots)
     if "max_slot" in found:
         worst = found["max_slot"].slots(optional=True)
-        eligible_slots = np.where(worst == 0, slots, np.minimum(worst, slots))
+        last_slot = np.where(worst == 0, slots, np.minimum(worst, slots))
     values, first = _values(
-        found, bidder, slots, {"probability": probability, "max_slot": eligible_slots}
+        found, bidder, slots, {"probability": probability, "max_slot": last_slot}
     )
     rank, labels = in_label_order(bidder.codes, bidder.labels)
     bidders = []
@@ -80,7 +76,7 @@ def read_types(
                 "Make them sum to 1."
             )
         bidders.append(
-            Types.of(label, clicks[rows[0]], values[own], eligible_slots[rows], probability[rows])
+            Types.of(label, clicks[rows[0]], values[own], last_slot[rows], probability[rows])
         )
     return TypeSpace(tuple(bidders), by_slot="slot" in found, slotted="max_slot" in found)
 

@@ -31,7 +31,7 @@ class ScoredBatch(NamedTuple):
 
     offsets: Ints
     clicks: Clicks
-    eligible_slots: Ints  # how many slots, from the first, the row may take
+    last_slot: Ints  # how many slots, from the first, the row may take
     score: Floats  # (rows, 1), or (rows, slots) by slot; −inf may not win
     boost: Floats  # (rows, slots), or empty
 
@@ -53,16 +53,14 @@ def quality_of(clicks: Clicks, row: int) -> float:
 def fill_worth(batch: ScoredBatch, row: int, worth: Floats, bidder: int, width: int) -> None:
     """Write the row's term c ψ + r for each slot into ``worth[bidder]``; −inf if it may not win."""
     rates, rate_row = batch.clicks.rates, batch.clicks.rate_row[row]
-    quality, eligible_slots = quality_of(batch.clicks, row), batch.eligible_slots[row]
+    quality, last_slot = quality_of(batch.clicks, row), batch.last_slot[row]
     for start in range(0, width, LANES):
-        eligible = simd.places(start) < eligible_slots
+        eligible = simd.places(start) < last_slot
         score = simd.repeated(batch.score[row, 0])
         if batch.score.shape[1] > 1:
             score = simd.load_part(batch.score, row, start, eligible)
-        term, signed = (
-            simd.load_part(rates, rate_row, start, eligible) * quality * score,
-            score >= 0,
-        )
+        term = simd.load_part(rates, rate_row, start, eligible) * quality * score
+        signed = score >= 0
         if len(batch.boost):
             boost = simd.load_part(batch.boost, row, start, eligible)
             term, size = term + boost, simd.greater(boost, 0.0 - boost)

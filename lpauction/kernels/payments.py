@@ -7,12 +7,7 @@ from lpauction.kernels.compiling import kernel
 
 @kernel
 def pay(
-    clicks: Clicks,
-    rows: Ints,
-    slots: Ints,
-    thresholds: Floats,
-    eligible_slots: Ints,
-    payments: Floats,
+    clicks: Clicks, rows: Ints, slots: Ints, thresholds: Floats, last_slot: Ints, payments: Floats
 ) -> None:
     """Write what each of ``rows`` pays for its entry of ``slots``, given its thresholds as bids.
 
@@ -25,7 +20,7 @@ def pay(
         paid_for, total = 0.0, 0.0
         for slot in clicks.slots_by_ctr[rate_row]:
             level = clicks.rates[rate_row, slot] * quality
-            if slot < eligible_slots[index] and paid_for < level <= held:
+            if slot < last_slot[index] and paid_for < level <= held:
                 total += (level - paid_for) * thresholds[index, slot]
                 paid_for = level
         payments[index] = total

@@ -29,7 +29,7 @@ class Sample(NamedTuple):
     bids: Floats
     floor: Floats  # the least reserve of each row, whatever its bidder's parameter
     bidder: Ints
-    eligible_slots: Ints
+    last_slot: Ints
     rate_row: Ints
     quality: Floats
     rates: Floats
@@ -138,10 +138,10 @@ def _allocate(
             above = 0.0
         elif contested < slots:
             above = table.score[place]
-        while contested < min(filled, sample.eligible_slots[row]):
+        while contested < min(filled, sample.last_slot[row]):
             table.runner_up[contested] = place
             contested += 1
-        if filled < sample.eligible_slots[row]:
+        if filled < sample.last_slot[row]:
             table.winner[filled], table.runner_up[filled] = place, _NOBODY
             filled += 1
     table.winner[filled] = _NOBODY
@@ -182,7 +182,7 @@ def _piece(
     for won in range(filled):
         place = table.winner[won]
         row = start + place
-        rates, last, quality = sample.rate_row[row], sample.eligible_slots[row], sample.quality[row]
+        rates, last, quality = sample.rate_row[row], sample.last_slot[row], sample.quality[row]
         a += (1 - sample.revenue_share) * quality * sample.rates[rates, won] * sample.bids[row]
         # Without this winner the later ones move up, until a loser steps into the gap.
         moving_up = True

@@ -52,7 +52,7 @@ def allocate_rankings(
             answers.slot[row] = NO_SLOT
         in_line = not customized
         for bidder in range(running):
-            in_line &= batch.eligible_slots[field.rows[bidder]] == slots
+            in_line &= batch.last_slot[field.rows[bidder]] == slots
         for slot in range(slots):
             field.winner[slot], field.winning[slot] = _award(field, running, slot)
             if field.winner[slot] != _NOBODY:
@@ -100,7 +100,7 @@ def _worth(batch: ScoredBatch, customized: bool, row: int, slot: int) -> float:
     factor = (
         clicks.rates[clicks.rate_row[row], slot] * quality_of(clicks, row) if customized else 1.0
     )
-    return factor * score if (slot < batch.eligible_slots[row]) & (score >= 0) else -np.inf
+    return factor * score if (slot < batch.last_slot[row]) & (score >= 0) else -np.inf
 
 
 @step

@@ -45,14 +45,14 @@ def score_bids(
     group_of: Ints,
     reserves: Floats,
     clicks: Clicks,
-    eligible_slots: Ints,
+    last_slot: Ints,
     bids: Floats,
     scores: Floats,
 ) -> None:
     """Write the score of each row's one bid, and −inf for a bid that may not win."""
     for row in range(len(bids)):
         group, bid = group_of[row], bids[row]
-        excess, curve = bid - groups.offset[group], groups.curve[group, eligible_slots[row] - 1]
+        excess, curve = bid - groups.offset[group], groups.curve[group, last_slot[row] - 1]
         if curve != NO_CURVE:
             level = level_at(groups.curves, view(groups.curves, curve), bid)
             excess = _excess(level, groups.offset[group], bid)
@@ -67,7 +67,7 @@ def least_bids(
     reserves: Floats,
     clicks: Clicks,
     rows: Ints,
-    eligible_slots: Ints,
+    last_slot: Ints,
     thresholds: Floats,
     flat_ends: Floats,
 ) -> int:
@@ -81,7 +81,7 @@ def least_bids(
         group = group_of[rows[index]]
         weight = _weight(groups, group, clicks, rows[index])
         offset, reserve = groups.offset[group], reserves[rows[index]]
-        curve = groups.curve[group, eligible_slots[index] - 1]
+        curve = groups.curve[group, last_slot[index] - 1]
         for slot in range(thresholds.shape[1]):
             score = thresholds[index, slot]
             if score == np.inf:

@@ -12,17 +12,17 @@ def misreport_gains(
     payments: Floats,
     thresholds: Floats,
     top: Floats,
-    eligible_slots: Ints,
+    last_slot: Ints,
     gains: Floats,
 ) -> None:
-    """Write gains[row, k, l] = sup over v of u⁰(v, l) − u⁰(v, k), for l < k < ``eligible_slots``.
+    """Write gains[row, k, l] = sup over v of u⁰(v, l) − u⁰(v, k), for l < k < ``last_slot``.
 
     u⁰(v, k) is the surplus of value v when the last slot stated is k (from 0), whose menu is
     ``payments[k, row]``. Both terms are convex and piecewise linear, so the sup is at a kink of the
     second, which is one of ``thresholds[k, row]``, or at ``top[k, row]``, the highest value.
     """
-    for row in range(len(eligible_slots)):
-        for true in range(1, eligible_slots[row]):
+    for row in range(len(last_slot)):
+        for true in range(1, last_slot[row]):
             for point in range(true + 2):
                 value = thresholds[true, row, point] if point <= true else np.inf
                 value = min(value, top[true, row])
@@ -50,13 +50,11 @@ def _surplus(
 
 
 @kernel
-def longest_paths(
-    gains: Floats, eligible_slots: Ints, least: Floats, side_payments: Floats
-) -> None:
+def longest_paths(gains: Floats, last_slot: Ints, least: Floats, side_payments: Floats) -> None:
     """Write ū(last slot) for the least ū ≥ 0 with ū(k) − ū(l) ≥ gains[row, k, l], using ``least``."""
-    for row in range(len(eligible_slots)):
-        for true in range(eligible_slots[row]):
+    for row in range(len(last_slot)):
+        for true in range(last_slot[row]):
             least[true] = 0.0
             for stated in range(true):
                 least[true] = max(least[true], least[stated] + gains[row, true, stated])
-        side_payments[row] = least[eligible_slots[row] - 1]
+        side_payments[row] = least[last_slot[row] - 1]

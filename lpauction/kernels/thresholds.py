@@ -15,7 +15,7 @@ def matching_thresholds(
     batch: ScoredBatch,
     rows: Ints,
     externalities: Floats,
-    eligible_slots: Ints,
+    last_slot: Ints,
     held: Ints,
     envelope: Floats,
     thresholds: Floats,
@@ -40,7 +40,7 @@ def matching_thresholds(
             floor = -np.inf if len(batch.boost) and batch.boost[row, slot] != 0 else floor
         for place in range(steps):
             slot = clicks.slots_by_ctr[rate_row, place]
-            if slot < eligible_slots[index]:
+            if slot < last_slot[index]:
                 cost = externalities[index, slot] - (
                     batch.boost[row, slot] if len(batch.boost) else 0.0
                 )
@@ -48,7 +48,7 @@ def matching_thresholds(
         line = 0
         for place in range(steps):
             slot = clicks.slots_by_ctr[rate_row, place]
-            if slot < eligible_slots[index]:
+            if slot < last_slot[index]:
                 # The envelope's slopes are among these, so each slot passes at most one.
                 line += envelope[_SLOPE, line] < clicks.rates[rate_row, slot] * quality
                 thresholds[index, slot] = max(envelope[_START, line], floor)
@@ -78,7 +78,7 @@ def ranking_thresholds(
     customized: bool,
     rows: Ints,
     externalities: Floats,
-    eligible_slots: Ints,
+    last_slot: Ints,
     held: Ints,
     thresholds: Floats,
 ) -> None:
@@ -92,4 +92,4 @@ def ranking_thresholds(
             if customized and externality > 0:
                 externality /= clicks.rates[rate_row, slot] * quality
             least = min(least, externality)
-            thresholds[index, slot] = least if first <= slot < eligible_slots[index] else np.inf
+            thresholds[index, slot] = least if first <= slot < last_slot[index] else np.inf

@@ -1,4 +1,4 @@
-"""A log as parts that hold whole auctions: one part in memory, or many on disk."""
+"""A log as parts that hold whole auctions. ``Auctions`` in memory are a log of one part."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
@@ -8,37 +8,55 @@ from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
-import pyarrow as pa
 
-from lpauction.core.arrays import Bools
-from lpauction.files.bids import BidReader
+from lpauction.core.arrays import Bools, Seed
+from lpauction.files.outcomes import ReportedOutcome, read_outcome
 from lpauction.files.output.tables import Write
-from lpauction.logs import spill
-from lpauction.logs.rows import HASH, NUMBER, Origin, joined
-from lpauction.market.auctions import Auctions
-from lpauction.market.sampling import Hashes, draws
+from lpauction.files.source import Source
+from lpauction.files.tables.options import DEFAULTS, ReadOptions
+from lpauction.logs.rows import NUMBER
+from lpauction.market.auctions import Auctions, check_auctions
+from lpauction.market.outcome import Outcome
+from lpauction.market.sampling import Hashes, check_sample, draw_seed, draws, label_hashes
 
 _Result = TypeVar("_Result")
+Joined = Callable[[Auctions, ReportedOutcome | None], _Result]
+Wanted = Callable[[Hashes], Bools]
+"""Chooses auctions by the hashes of their labels, and so whatever parts they are in."""
+
+_BUCKET_BITS = 16
 
 
-@dataclass(eq=False)
 class Parts(ABC):
-    """The rows of a log, and how to read them as auctions."""
+    """A log that can be worked on a part at a time."""
 
-    origin: Origin
-    reader: BidReader
-
-    @abstractmethod
-    def map(self, work: Callable[[Auctions], _Result], description: str) -> Iterator[_Result]:
-        """Apply ``work`` to each part. Its ``position`` is each row's number in the log."""
+    streamed: bool
 
     @abstractmethod
-    def pieces(self) -> Iterable[pa.Table]:
-        """Return the rows, some at a time."""
+    def map_joined(
+        self, work: Joined[_Result], outcome: Outcome | Source | None, description: str
+    ) -> Iterator[_Result]:
+        """Apply ``work`` to each part, and to the rows of ``outcome`` that are about it."""
 
     @abstractmethod
     def hashes(self) -> Iterable[Hashes]:
-        """Return each auction's hash once, some at a time."""
+        """Return each auction's hash, some at a time."""
+
+    @abstractmethod
+    def select(self, wanted: Wanted | None) -> Auctions | None:
+        """Read into memory the auctions that are ``wanted``, if there are any. None wants all."""
+
+    @abstractmethod
+    def first(self) -> Hashes:
+        """Return the hash of the first auction."""
+
+    @abstractmethod
+    def least_size(self) -> tuple[int, int]:
+        """Return how many rows, and slots, the outcome is sure to have, before any is priced."""
+
+    def map(self, work: Callable[[Auctions], _Result], description: str) -> Iterator[_Result]:
+        """Apply ``work`` to each part. Its ``position`` sorts its rows as they stand in the log."""
+        return self.map_joined(lambda auctions, _: work(auctions), None, description)
 
     @contextmanager
     def ordering(self, write: Write) -> Iterator[Write]:
@@ -50,61 +68,85 @@ class Parts(ABC):
         """The number of auctions."""
         return sum(map(len, self.hashes()))
 
-    @property
-    def least_rows(self) -> int:
-        """A number of rows that the outcome is sure to have, known before any auction is read."""
-        first = next(iter(self.pieces()))
-        if self.reader.options.repeated or "slot" in self.reader.columns(self.origin.table(first)):
-            return self.count
-        return self.rows_read
+    def lowest(self, size: int, seed: int) -> Wanted:
+        """Choose the ``size`` auctions with the lowest draws. Memory does not grow with ``size``."""
 
-    @property
-    @abstractmethod
-    def rows_read(self) -> int:
-        """The number of rows in the log."""
+        def bucketed() -> Iterator[tuple[Hashes, Hashes]]:
+            for hashes in self.hashes():
+                drawn = draws(hashes, seed)
+                yield drawn, drawn >> np.uint64(64 - _BUCKET_BITS)
 
-    def last_draw(self, size: int | None, seed: int) -> np.uint64:
-        """Return the highest draw in a sample of ``size`` auctions; None is all of them."""
-        if size is None or size >= self.count:
-            return np.uint64(2**64 - 1)
-        lowest = np.empty(0, np.uint64)
-        for hashes in self.hashes():
-            lowest = np.sort(np.append(lowest, draws(hashes, seed)))[:size]
-        return lowest[-1]
+        counts = np.zeros(1 << _BUCKET_BITS, np.int64)
+        for _, buckets in bucketed():
+            counts += np.bincount(buckets.astype(np.int64), minlength=len(counts))
+        last = int(np.searchsorted(counts.cumsum(), size))
+        inside = np.sort(np.concatenate([drawn[buckets == last] for drawn, buckets in bucketed()]))
+        highest = inside[size - counts[:last].sum() - 1]
+        return lambda hashes: draws(hashes, seed) <= highest
 
-    def select(self, wanted: Callable[[pa.Table], Bools]) -> Auctions | None:
-        """Read into memory the rows that are ``wanted``, if there are any."""
-        rows = joined([piece.filter(wanted(piece)) for piece in self.pieces()]).sort_by(NUMBER)
-        return self.reader.auctions(self.origin.table(rows)) if len(rows) else None
+    def sample(self, size: int | None, seed: int = 0) -> Auctions:
+        """Read ``size`` auctions, drawn at random, into memory in the log's order. None is all."""
+        found = self.select(self.drawn(size, seed))
+        assert found is not None
+        return found
 
-    def sample(self, size: int | None, seed: int) -> Auctions:
-        """Read into memory the ``size`` auctions with the lowest draws."""
-        last = self.last_draw(size, seed)
-        drawn = self.select(lambda rows: draws(rows[HASH].to_numpy(), seed) <= last)
-        assert drawn is not None
-        return drawn
+    def drawn(self, size: int | None, seed: int) -> Wanted | None:
+        """Choose a sample of ``size`` auctions, or return None if that is all of them."""
+        check_sample(size)
+        return None if size is None or size >= self.count else self.lowest(size, seed)
+
+    def at_hand(self, most: int | None, rng: Seed) -> Auctions:
+        """Return the whole log if it is in memory, and otherwise up to ``most`` of its auctions."""
+        return self.sample(most, draw_seed(rng)) if self.streamed else self.sample(None)
 
 
 @dataclass(eq=False)
 class InMemoryParts(Parts):
-    """A log that is small enough to be one part, in memory."""
+    """A log that is one part. ``options`` are for reading a table of outcomes."""
 
-    rows: pa.Table
+    auctions: Auctions
+    options: ReadOptions = DEFAULTS
+    streamed = False
+
+    def map_joined(
+        self, work: Joined[_Result], outcome: Outcome | Source | None, description: str
+    ) -> Iterator[_Result]:
+        auctions = self.auctions
+        reported = None if outcome is None else read_outcome(outcome, auctions, self.options)
+        yield work(auctions, reported)
 
     @cached_property
-    def auctions(self) -> Auctions:
-        """The whole log."""
-        return self.reader.auctions(self.origin.table(self.rows), np.arange(len(self.rows)))
+    def count(self) -> int:
+        return len(self.auctions)
 
-    def map(self, work: Callable[[Auctions], _Result], description: str) -> Iterator[_Result]:
-        yield work(self.auctions)
-
-    @property
-    def rows_read(self) -> int:
-        return len(self.rows)
-
-    def pieces(self) -> Iterable[pa.Table]:
-        return [self.rows]
+    @cached_property
+    def _hashes(self) -> Hashes:
+        return label_hashes(self.auctions.labels)
 
     def hashes(self) -> Iterable[Hashes]:
-        return [spill.distinct(self.rows[HASH].to_numpy())]
+        return [self._hashes]
+
+    def select(self, wanted: Wanted | None) -> Auctions | None:
+        if wanted is None:
+            return self.auctions
+        chosen = wanted(self._hashes)
+        return self.auctions.take(chosen).with_labels_in_use() if chosen.any() else None
+
+    def first(self) -> Hashes:
+        return label_hashes(self.auctions.labels[:1])
+
+    def least_size(self) -> tuple[int, int]:
+        return self.auctions.rows, int(self.auctions.rates.slots.min())
+
+
+def as_parts(log: Auctions | Parts, options: ReadOptions = DEFAULTS) -> Parts:
+    """Return a log as parts, and refuse anything that is not a log."""
+    if isinstance(log, Parts):
+        return log
+    check_auctions(log)
+    return InMemoryParts(log, options)
+
+
+def chosen_in(auctions: Auctions, wanted: Wanted | None) -> Bools:
+    """Return (auctions,) which of a part's auctions are ``wanted``. None wants all."""
+    return wanted(label_hashes(auctions.labels)) if wanted else np.ones(len(auctions), np.bool_)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lpauction.core.arrays import Floats, Ints, Labels, cached_property, frozen, ranges
+from lpauction.core.arrays import Floats, Ints, Labels, cached_property, frozen, members, ranges
 from lpauction.core.display import MOST_ROWS, card, counted, table
 from lpauction.core.errors import InputError
 from lpauction.core.size_limits import MOST_BIDDERS, MOST_MODEL_PAIRS, MOST_PAIRS, check_slots
@@ -261,6 +261,40 @@ class Auctions:
             **self._select(_BY_AUCTION, chosen),
             **self._select_rows(rows, chosen),
         )
+
+    def with_labels_in_use(self) -> Auctions:
+        """Forget the bidders and keywords that have no bid, as if only these rows had been read."""
+        import pandas as pd
+
+        changes: dict[str, Any] = {}
+        for role in ("bidder", "keyword"):
+            if (codes := getattr(self, role)) is not None:
+                changes[role], used = pd.factorize(codes, sort=role == "bidder")
+                labels = getattr(self, f"{role}_labels")
+                changes[f"{role}_labels"] = tuple(labels[code] for code in used.tolist())
+        return replace(self, **changes)
+
+    def by_keyword(self) -> Iterator[tuple[str | None, Ints]]:
+        """Yield each keyword that has auctions, with their indices. None is a log without any."""
+        if self.keyword is None:
+            yield None, np.arange(len(self))
+            return
+        codes = np.unique(self.keyword)
+        yield from zip(
+            (self.keyword_labels[code] for code in codes), members(self.keyword, codes), strict=True
+        )
+
+    def with_reports(self, rows: Ints, bids: Floats, max_slot: Ints) -> tuple[Auctions, Ints]:
+        """Copy each row's auction with that row alone reporting this. Return its rows in the copies."""
+        chosen = self.auction[rows]
+        copies = self.take(chosen)
+        places = copies.offsets[:-1] + rows - self.offsets[chosen]
+        reported, last = copies.bids.copy(), copies.max_slot
+        reported[places] = bids.reshape(len(rows), *reported.shape[1:])
+        if last is not None:
+            last = last.copy()
+            last[places] = max_slot
+        return replace(copies, bids=reported, max_slot=last), places
 
     def reordered(self, rows: Ints) -> Auctions:
         """Change the tie order: ``rows`` permutes the rows within each auction."""

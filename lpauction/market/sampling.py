@@ -47,7 +47,11 @@ def halves(auctions: Auctions, rng: np.random.Generator) -> tuple[Auctions, Auct
 
 def thinned(auctions: Auctions, rows: int, rng: np.random.Generator) -> Auctions:
     """Draw auctions with about this many rows in all, or return them all if they have fewer."""
-    if auctions.rows <= rows:
+    return subsample(auctions, max(len(auctions) * rows // auctions.rows, 1), rng)
+
+
+def subsample(auctions: Auctions, count: int, rng: np.random.Generator) -> Auctions:
+    """Draw ``count`` auctions, in their order, or return them all if they are no more."""
+    if count >= len(auctions):
         return auctions
-    count = max(len(auctions) * rows // auctions.rows, 1)
     return auctions.take(np.sort(rng.choice(len(auctions), count, replace=False)))

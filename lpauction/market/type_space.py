@@ -17,35 +17,33 @@ class Types:
     Attributes:
         ctr: (slots,) its click rates.
         values: (types, 1) per click, or (types, slots) by slot, where 0 is no bid.
-        eligible_slots: (types,) how many slots, from the first, the type may take; 0 if it is absent.
+        last_slot: (types,) how many slots, from the first, the type may take; 0 if it is absent.
         probability: (types,) which sums to 1.
     """
 
     label: str
     ctr: Floats
     values: Floats
-    eligible_slots: Ints
+    last_slot: Ints
     probability: Floats
 
     @classmethod
     def of(
-        cls, label: str, ctr: Floats, values: Floats, eligible_slots: Ints, weights: Floats
+        cls, label: str, ctr: Floats, values: Floats, last_slot: Ints, weights: Floats
     ) -> "Types":
         """Sort types and add up those that are alike, since no bid could tell them apart."""
-        keys, index = np.unique(
-            np.column_stack([eligible_slots, values]), axis=0, return_inverse=True
-        )
+        keys, index = np.unique(np.column_stack([last_slot, values]), axis=0, return_inverse=True)
         probability = np.bincount(index.ravel(), weights) / weights.sum()
         return cls(label, ctr, keys[:, 1:], keys[:, 0].astype(np.int64), probability)
 
     def __len__(self) -> int:
-        return len(self.eligible_slots)
+        return len(self.last_slot)
 
     @cached_property
     def worth(self) -> Floats:
         """(types, slots) clicks times value, and 0 past the type's last slot."""
         return np.where(
-            np.arange(len(self.ctr)) < self.eligible_slots[:, None], self.ctr * self.values, 0.0
+            np.arange(len(self.ctr)) < self.last_slot[:, None], self.ctr * self.values, 0.0
         )
 
     @cached_property
@@ -55,11 +53,7 @@ class Types:
         An absent type is in none of them.
         """
         order = np.lexsort(self.values.T[::-1])
-        return [
-            order[self.eligible_slots[order] == eligible_slots]
-            for eligible_slots in np.unique(self.eligible_slots)
-            if eligible_slots
-        ]
+        return [order[self.last_slot[order] == last] for last in np.unique(self.last_slot) if last]
 
     @property
     def is_grid(self) -> bool:
@@ -73,9 +67,7 @@ class Types:
         On a grid, a far lie is a chain of steps to a neighbour, so only those steps are listed.
         """
         if not self.is_grid:
-            is_open = (self.eligible_slots[:, None] >= self.eligible_slots) & (
-                self.eligible_slots > 0
-            )
+            is_open = (self.last_slot[:, None] >= self.last_slot) & (self.last_slot > 0)
             return np.argwhere(is_open & ~np.eye(len(self), dtype=bool))
         steps = self.steps()
         fewer = [np.column_stack([high, low]) for low, high in combinations(self.levels, 2)]
@@ -140,12 +132,10 @@ class TypeSpace:
     def describe(self, bidder: int) -> list[str]:
         """Name each of this bidder's types, as in "3, max_slot 1"."""
         types, names = self.bidders[bidder], []
-        for values, eligible_slots in zip(
-            types.values.tolist(), types.eligible_slots.tolist(), strict=True
-        ):
+        for values, last_slot in zip(types.values.tolist(), types.last_slot.tolist(), strict=True):
             name = ", ".join(f"{value:.12g}" for value in values)
             name = (
                 f"[{name}]" if self.by_slot else name
-            ) + f", max_slot {eligible_slots}" * self.slotted
-            names.append(name if eligible_slots else "absent")
+            ) + f", max_slot {last_slot}" * self.slotted
+            names.append(name if last_slot else "absent")
         return names

@@ -2,7 +2,8 @@
 
 import reprlib
 from abc import ABC, abstractmethod
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from lpauction.core.arrays import Floats, Ints, Seed
 from lpauction.core.display import card, lines, table
 from lpauction.core.errors import InputError
 from lpauction.market.auctions import Auctions
+from lpauction.market.menus import Menus
 from lpauction.market.outcome import Outcome
 
 
@@ -17,9 +19,14 @@ class Mechanism(ABC):
     """A rule from bids to slots and payments. Get one from ``lpauction.load_mechanism``."""
 
     name: str = "mechanism"
+    _described = ""
+    states_prices: ClassVar[bool] = False
+    """Whether it has ``menus``."""
+    side_payment_advice: ClassVar[str] = ""
+    """What to say where its side payments take a good part of the revenue."""
 
     def __repr__(self) -> str:
-        return f"<Mechanism {self.name}>"
+        return f"<Mechanism {self.name}{self._described}>"
 
     @abstractmethod
     def run(self, auctions: Auctions, engine: str = "fast", *, rng: Seed = None) -> Outcome:
@@ -47,6 +54,36 @@ class Mechanism(ABC):
     def truthful(self) -> bool:
         """Whether bidding one's value is, by construction, a dominant strategy."""
         return False
+
+    @property
+    def runs_on(self) -> Literal["kernels", "arrays", "python", "solver"]:
+        """What does the work of ``run`` by default, and so how many auctions a check can afford."""
+        return "python"
+
+    def engine_for(self, name: str) -> str:
+        """Name the engine that runs when this one is asked for: "fast" may need a solver."""
+        return "highs" if self.runs_on == "solver" and name == "fast" else name
+
+    def menus(self, auctions: Auctions, engine: str = "fast") -> Menus:
+        """Return what every slot would cost every bidder: the prices of Lemma 1."""
+        raise InputError(f"{self.name} does not state its menus. Use audit to check it instead.")
+
+    @property
+    def prices_are_truthful(self) -> bool:
+        """Whether its payments, side payments apart, are the truthful ones."""
+        return self.truthful
+
+    def cautions(self, auctions: Auctions) -> Iterator[str]:
+        """Yield what is easy to miss about running it on these auctions."""
+        return iter(())
+
+    def on_types(self, auctions: Auctions) -> Auctions | None:
+        """Put each bid's type in its place, if the mechanism holds only for types; else None."""
+        return None
+
+    def with_common_reserve(self, reserve: float) -> "Mechanism":
+        """Return the same rule with one reserve for everyone, in place of its own."""
+        raise InputError(f"{self.name} has no reserve to vary. Use a rule such as vcg.")
 
     def _repr_html_(self) -> str:
         import pandas as pd

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -29,9 +29,11 @@ class PostedPrices(PriceMenus):
     prices: tuple[float, ...]  # type: ignore[assignment]
     name: str = field(default="posted prices", compare=False)
     keywords: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    _described = ": posted prices"
 
-    def __repr__(self) -> str:
-        return f"<Mechanism {self.name}: posted prices>"
+    @property
+    def runs_on(self) -> Literal["arrays"]:
+        return "arrays"
 
     @classmethod
     def by_keyword(cls, own: Mapping[str, "PostedPrices"], *_: object) -> "PostedPrices":
@@ -50,15 +52,11 @@ class PostedPrices(PriceMenus):
 
     def _offers(self, auctions: Auctions) -> Floats:
         check_lone_bidders(auctions)
-        keyword = np.zeros(len(auctions), int) if auctions.keyword is None else auctions.keyword
-        codes, menu_of = np.unique(keyword, return_inverse=True)
-        slots = np.zeros(len(codes), int)
-        np.maximum.at(slots, menu_of, auctions.rates.slots[auctions.rate_row])
-        menus = np.full((len(codes), auctions.slots), np.inf)
-        for menu, code, count in zip(menus, codes, slots, strict=True):
-            label = None if auctions.keyword is None else auctions.keyword_labels[code]
-            menu[:count] = self._menu(label, count)
-        return menus[menu_of]
+        menus = np.full((len(auctions), auctions.slots), np.inf)
+        for keyword, chosen in auctions.by_keyword():
+            count = auctions.rates.slots[auctions.rate_row[chosen]].max()
+            menus[chosen, :count] = self._menu(keyword, count)
+        return menus
 
     def _menu(self, keyword: str | None, slots: int) -> tuple[float, ...]:
         """Return a keyword's prices. Any beyond its last slot must be inf."""

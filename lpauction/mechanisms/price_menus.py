@@ -37,8 +37,8 @@ class PriceMenus(Mechanism):
     prices: Callable[[str, Mapping[str, Any], Mapping[str, Floats]], ArrayLike]
     name: str = "price menus"
 
-    def __repr__(self) -> str:
-        return f"<Mechanism {self.name}: given by price menus>"
+    states_prices = True
+    _described = ": given by price menus"
 
     @property
     def truthful(self) -> bool:

@@ -9,14 +9,7 @@ import numpy as np
 from lpauction.core.arrays import Floats, Ints, Seed
 from lpauction.core.errors import InputError
 from lpauction.core.progress import track
-from lpauction.engines.user_code import (
-    CodeError,
-    accepts,
-    checked_outcome,
-    describe_bids,
-    numbers,
-    users_code,
-)
+from lpauction.engines import user_code
 from lpauction.market.auctions import Auctions, check_auctions
 from lpauction.market.outcome import Outcome
 from lpauction.mechanisms.base import Mechanism
@@ -61,14 +54,12 @@ class FunctionMechanism(Mechanism):
 
     function: Callable[..., Any]
     name: str
-
-    def __repr__(self) -> str:
-        return f"<Mechanism {self.name}: a Python function>"
+    _described = ": a Python function"
 
     def run(self, auctions: Auctions, engine: str = "fast", *, rng: Seed = None) -> Outcome:
         check_auctions(auctions)
         _refuse_engine(self.name, engine)
-        limited = accepts(self.function, "max_slot")
+        limited = user_code.accepts(self.function, "max_slot")
         answers, any_side_payment = np.zeros((len(_PARTS), auctions.rows)), False
         with track("Pricing", len(auctions)) as advance:
             for auction in range(len(auctions)):
@@ -77,7 +68,7 @@ class FunctionMechanism(Mechanism):
                 any_side_payment |= len(parts) == len(_PARTS)
                 advance(1)
         slot, payment, side_payment = answers
-        return checked_outcome(
+        return user_code.checked_outcome(
             self.name, auctions, slot - 1, payment, side_payment if any_side_payment else None
         )
 
@@ -88,19 +79,21 @@ class FunctionMechanism(Mechanism):
         bids = (auctions.bids[rows, :offered] if auctions.by_slot else auctions.bids[rows]).copy()
         count = len(bids)
         options = {"max_slot": auctions.eligible_slots[rows].astype(np.int64)} if limited else {}
-        with users_code(self.name, lambda: f", in {describe_bids(auctions, auction)}"):
+        with user_code.users_code(
+            self.name, lambda: f", in {user_code.describe_bids(auctions, auction)}"
+        ):
             answer = self.function(bids, auctions.clicks(rows)[:, :offered], **options)
         if not isinstance(answer, tuple | list) or len(answer) not in (2, 3):
-            raise CodeError(
+            raise user_code.CodeError(
                 f"{self.name} returned {type(answer).__name__} for "
-                f"{describe_bids(auctions, auction)}. Return (slots, payments) or "
+                f"{user_code.describe_bids(auctions, auction)}. Return (slots, payments) or "
                 "(slots, payments, side_payments)."
             )
         slots, *amounts = answer
         if np.iterable(slots):
             slots = [0 if slot is None else slot for slot in slots]
         return [
-            numbers(self.name, what, part, count)
+            user_code.numbers(self.name, what, part, count)
             for what, part in zip(_PARTS, (slots, *amounts), strict=False)
         ]
 
@@ -111,9 +104,7 @@ class ObjectMechanism(Mechanism):
 
     code: Any
     name: str
-
-    def __repr__(self) -> str:
-        return f"<Mechanism {self.name}: a Python object>"
+    _described = ": a Python object"
 
     @property
     def truthful(self) -> bool:
@@ -122,31 +113,35 @@ class ObjectMechanism(Mechanism):
     def run(self, auctions: Auctions, engine: str = "fast", *, rng: Seed = None) -> Outcome:
         check_auctions(auctions)
         offered = {"engine": engine, "rng": rng}
-        options = {key: value for key, value in offered.items() if accepts(self.code.run, key)}
+        options = {
+            key: value for key, value in offered.items() if user_code.accepts(self.code.run, key)
+        }
         if "engine" not in options:
             _refuse_engine(self.name, engine)
-        with users_code(self.name):
+        with user_code.users_code(self.name):
             outcome = self.code.run(auctions, **options)
         if not isinstance(outcome, Outcome):
-            raise CodeError(
+            raise user_code.CodeError(
                 f"{self.name} returned {type(outcome).__name__} from run. "
                 "Return Outcome(auctions, slot_index, payment)."
             )
         given = (outcome.slot_index, outcome.payment, outcome.side_payment)
         slot, payment, *side_payment = (
-            numbers(self.name, what, part, auctions.rows)
+            user_code.numbers(self.name, what, part, auctions.rows)
             for what, part in zip(_PARTS, given[:2] if given[2] is None else given, strict=False)
         )
-        return checked_outcome(self.name, auctions, slot, payment, next(iter(side_payment), None))
+        return user_code.checked_outcome(
+            self.name, auctions, slot, payment, next(iter(side_payment), None)
+        )
 
     def expected(self, auctions: Auctions, rows: Ints) -> tuple[Floats, Floats]:
         if getattr(type(self.code), "expected", Mechanism.expected) is Mechanism.expected:
             return super().expected(auctions, rows)
-        with users_code(self.name):
+        with user_code.users_code(self.name):
             chances, paid = (np.array(part, float) for part in self.code.expected(auctions, rows))
         fits = chances.shape == (len(rows), auctions.slots) and paid.shape == (len(rows),)
         if not (fits and np.isfinite(chances).all() and np.isfinite(paid).all()):
-            raise CodeError(
+            raise user_code.CodeError(
                 f"{self.name} returned shapes {chances.shape} and {paid.shape} from expected. "
                 f"Return finite arrays of shapes {len(rows), auctions.slots} and ({len(rows)},)."
             )

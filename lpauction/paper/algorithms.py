@@ -50,7 +50,8 @@ def compute_prices(
     has the price 0. The other arguments are those of ``optmatch``.
     """
     pricing = _allocated({"allocation": allocation, "psi": psi}, bids, ctr, engine)
-    return pricing.prices("truthful")[np.argsort(pricing.allocation.rows)]
+    payments, clicks = pricing.payments("truthful"), pricing.auctions.clicks()
+    return payments[np.argsort(pricing.allocation.rows)] / np.where(clicks > 0, clicks, 1.0)
 
 
 def _allocated(keys: dict[str, object], bids: ArrayLike, ctr: ArrayLike, engine: str) -> Pricing:

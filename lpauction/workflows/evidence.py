@@ -1,40 +1,131 @@
-"""The checks and breakdowns that back a result, each on a sample that it can afford."""
+"""What a report needs: the rule that a result favours, and checks on samples that it can afford."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from lpauction.bidders.envy_free import AtEquilibrium
+from lpauction.bidders.base import TRUTHFUL, BidderModel
 from lpauction.checks.audit.result import Audit
 from lpauction.checks.audit.run import audit
 from lpauction.checks.findings import Verification
 from lpauction.checks.verify.run import verify
 from lpauction.core.arrays import Seed, generator
+from lpauction.core.display import counted
 from lpauction.core.errors import InputError, SolverError
 from lpauction.designs.design import design
 from lpauction.designs.family import FAMILIES
 from lpauction.designs.result import TUNED, Design, FrontierPoint
 from lpauction.evaluation import breakdowns
 from lpauction.evaluation.compare import PairedTotals
-from lpauction.evaluation.comparison import Comparison
+from lpauction.evaluation.comparison import Comparison, MechanismMetrics
+from lpauction.evaluation.intervals import Gain
 from lpauction.evaluation.upper_bound import UpperBound, upper_bound
 from lpauction.files.mechanisms import load_mechanism
+from lpauction.logs.parts import as_parts
 from lpauction.market.auctions import Auctions
 from lpauction.market.outcome import Outcome
+from lpauction.market.sampling import subsample
 from lpauction.mechanisms.base import Mechanism
-from lpauction.mechanisms.posted_prices import PostedPrices
-from lpauction.mechanisms.scored.mechanism import ScoredMechanism
-from lpauction.mechanisms.table.mechanism import TableMechanism
-from lpauction.workflows.candidates import Candidates
+from lpauction.workflows.log import Log
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Found = TypeVar("Found")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Candidates:
+    """The mechanisms in a result, and the one that its figures favour.
+
+    Attributes:
+        rules: by name, with the baseline first.
+        bidders: for the names under which bidders do not bid their values, what they do.
+        challenger: the tuned rule, or the other rule that earns most. A truthful one comes
+            before any other, and then one whose gain is clear. None if the baseline is alone.
+        gain: the challenger's ``measure`` against the baseline's; None if it was not measured.
+    """
+
+    rules: Mapping[str, Mechanism]
+    bidders: Mapping[str, BidderModel] = field(default_factory=dict)
+    challenger: str | None
+    measure: str
+    gain: Gain | None
+
+    @property
+    def baseline(self) -> str:
+        """The name of the rule to beat."""
+        return next(iter(self.rules))
+
+    @property
+    def wins(self) -> bool:
+        """Whether the challenger is truthful, and clearly ahead of the baseline."""
+        ahead = self.gain is not None and self.gain.is_clear
+        return ahead and self.challenger is not None and self.rules[self.challenger].truthful
+
+    @property
+    def in_question(self) -> tuple[str, ...]:
+        """The rules that a reader may go on to run, with the favoured one first."""
+        if self.challenger is None:
+            return (self.baseline,)
+        keeps = self.gain is not None and not self.wins and self.rules[self.baseline].truthful
+        return (self.baseline, self.challenger) if keeps else (self.challenger,)
+
+    def no_forecast(self, name: str) -> bool:
+        """Whether a rule takes bids as values, but gives no reason to bid so."""
+        return not (self.rules[name].truthful or name in self.bidders)
+
+    def outcomes(self, auctions: Auctions, names: Iterable[str], rng: Seed) -> dict[str, Outcome]:
+        """Run the rules with these names."""
+        return {
+            name: self.bidders.get(name, TRUTHFUL).play(self.rules[name], auctions, rng)[0]
+            for name in names
+        }
+
+    def foremost(self, most: int) -> list[str]:
+        """Name up to ``most`` rules in their own order, the baseline and the challenger included."""
+        kept = sorted(self.rules, key=lambda name: name not in (self.baseline, self.challenger))
+        return [name for name in self.rules if name in kept[:most]]
+
+
+def candidates_in(result: Comparison | Design) -> Candidates:
+    """Pick the challenger."""
+    if isinstance(result, Design):
+        rules = {result.baseline: load_mechanism(result.baseline), TUNED: result.mechanism}
+        return Candidates(rules=rules, challenger=TUNED, measure=result.objective, gain=result.gain)
+    first, *others = result.mechanisms
+
+    def merit(each: MechanismMetrics) -> tuple[bool, bool, bool, float]:
+        clear = first.truthful and each.revenue.is_clear
+        return each.truthful, not each.no_forecast, clear, each.revenue.mean
+
+    best = max(others, key=merit, default=None)
+    return Candidates(
+        rules=result.rules,
+        bidders=result.bidders,
+        challenger=None if best is None else best.name,
+        measure="revenue",
+        gain=None if best is None else best.revenue,
+    )
+
+
+def check_agreement(auctions: Auctions, comparison: Comparison) -> None:
+    """Refuse a log that does not give the comparison's revenue, where that is quick."""
+    for name, rule in comparison.rules.items():
+        if rule.runs_on == "kernels" and name not in comparison.bidders:
+            found, stated = float(rule.run(auctions).revenue.mean()), comparison[name]
+            if not math.isclose(
+                found, stated.revenue.mean, abs_tol=1e-9 * abs(stated.welfare.mean)
+            ):
+                raise InputError(
+                    f"{name} earns {found:,.6g} per auction here, but {stated.revenue.mean:,.6g} "
+                    "in the comparison. Pass the auctions that were compared."
+                )
 
 
 class _Budget(NamedTuple):
@@ -46,9 +137,12 @@ class _Budget(NamedTuple):
 
 
 MOST_AUCTIONS = 20_000
-_KERNEL = _Budget(MOST_AUCTIONS, 200, 200_000)
-_PYTHON = _Budget(1_000, 100, 20_000)
-_SOLVER = _Budget(100, 10, 300)
+_BUDGETS = {
+    "kernels": _Budget(MOST_AUCTIONS, 200, 200_000),
+    "arrays": _Budget(MOST_AUCTIONS, 200, 200_000),
+    "python": _Budget(1_000, 100, 20_000),
+    "solver": _Budget(100, 10, 300),
+}
 _USUAL_CELLS = 100  # bidders times slots; a log of larger auctions gets smaller samples
 _FRONTIER_POINTS = 5
 _FRONTIER_FITTED = 2_000
@@ -125,24 +219,29 @@ class Evidence:
         ]
 
 
-def gather(
-    log: Auctions, result: Comparison | Design, candidates: Candidates, rng: Seed
-) -> Evidence:
-    """Check and break down ``result`` on ``log``, which may be a sample of the auctions behind it."""
-    draw = generator(rng)
-    rules = candidates.rules
-    sample = _affordable(log, MOST_AUCTIONS, draw)
+def evidence_for(auctions: Auctions | Log, result: Comparison | Design, rng: Seed) -> Evidence:
+    """Make sure that ``result`` belongs to the log, and run the checks and the breakdowns."""
+    if not isinstance(result, Comparison | Design):
+        raise InputError(f"result is a {type(result).__name__}. Give that of compare or design.")
+    parts = as_parts(auctions.parts if isinstance(auctions, Log) else auctions)
+    if parts.count != result.auctions:
+        raise InputError(
+            f"The result is for {counted(result.auctions, 'auction')}, but the log has "
+            f"{parts.count:,}. Pass the log that the result came from."
+        )
+    candidates, draw = candidates_in(result), generator(rng)
+    rules, held = candidates.rules, parts.at_hand(MOST_AUCTIONS, draw)
+    if isinstance(result, Comparison) and len(held) == result.auctions:
+        check_agreement(held, result)
+    sample = _affordable(held, MOST_AUCTIONS, draw)
 
     def runnable(names: Iterable[str]) -> Auctions:
-        return _affordable(sample, min(_budget(rules[name]).run for name in names), draw)
-
-    def outcomes(auctions: Auctions, names: Iterable[str]) -> dict[str, Outcome]:
-        return {name: rules[name].run(auctions, rng=draw) for name in names}
+        return _affordable(sample, min(_BUDGETS[rules[name].runs_on].run for name in names), draw)
 
     def changes(auctions: Auctions) -> pd.DataFrame:
         if candidates.challenger is None:
             raise InputError("There is only one mechanism, so nobody gains or loses.")
-        before, after = outcomes(auctions, pair).values()
+        before, after = candidates.outcomes(auctions, pair, draw).values()
         return breakdowns.bidder_changes(after, before)
 
     pair, drawn = candidates.foremost(2), candidates.foremost(MOST_DRAWN)
@@ -159,7 +258,8 @@ def gather(
         reserve_rule=varied,
         reserve=_attempt(sample, lambda some: breakdowns.reserve_curve(some, rule)),
         prices=_attempt(
-            runnable(drawn), lambda some: breakdowns.prices_by_slot(outcomes(some, drawn))
+            runnable(drawn),
+            lambda some: breakdowns.prices_by_slot(candidates.outcomes(some, drawn, draw)),
         ),
         bidders=_attempt(runnable(pair), changes),
         ceiling=result.ceiling if isinstance(result, Design) else upper_bound(sample, 1.0),
@@ -173,30 +273,19 @@ def _attempt(auctions: Auctions, work: Callable[[Auctions], Found]) -> Attempt[F
         return Attempt(len(auctions), reason=str(error))
 
 
-def _budget(rule: Mechanism) -> _Budget:
-    if isinstance(rule, ScoredMechanism) and rule.constraints:
-        return _SOLVER
-    compiled = ScoredMechanism | AtEquilibrium | PostedPrices | TableMechanism
-    return _KERNEL if isinstance(rule, compiled) else _PYTHON
-
-
 def _lightness(auctions: Auctions) -> float:
     return min(1.0, _USUAL_CELLS * len(auctions) / (auctions.rows * auctions.slots))
 
 
 def _affordable(auctions: Auctions, most: int, draw: np.random.Generator) -> Auctions:
     count = max(int(most * _lightness(auctions)), 2)
-    if count >= len(auctions):
-        return auctions
-    return auctions.take(np.sort(draw.choice(len(auctions), count, replace=False)))
+    return subsample(auctions, count, draw)
 
 
 def _checks(sample: Auctions, rule: Mechanism, draw: np.random.Generator) -> Checks:
-    if isinstance(rule, AtEquilibrium):  # It is the rule itself that bidders would face.
-        rule = rule.rule
-    budget = _budget(rule)
+    budget = _BUDGETS[rule.runs_on]
     checked = _affordable(sample, budget.checked, draw)
-    probes = max(int(budget.probes * _lightness(checked)), _SOLVER.probes)
+    probes = max(int(budget.probes * _lightness(checked)), _BUDGETS["solver"].probes)
     return Checks(
         _attempt(checked, lambda some: verify(some, rule, rng=draw)),
         _attempt(checked, lambda some: audit(some, rule, probes=probes, rng=draw)),
@@ -207,7 +296,7 @@ def _reserve_rule(candidates: Candidates) -> tuple[str, Mechanism]:
     """Choose a rule whose curve is a forecast, and that is quick enough to run at every reserve."""
     for name in (*candidates.in_question, *candidates.rules):
         rule = candidates.rules[name]
-        if isinstance(rule, ScoredMechanism) and rule.truthful and not rule.constraints:
+        if rule.truthful and rule.runs_on == "kernels":
             return name, rule
     return "vcg", load_mechanism("vcg")
 
@@ -247,4 +336,6 @@ def _frontier(
             for name, each in named.items()
         )
 
-    return family, _attempt(_affordable(sample.take(unseen), _budget(baseline).run, draw), points)
+    return family, _attempt(
+        _affordable(sample.take(unseen), _BUDGETS[baseline.runs_on].run, draw), points
+    )

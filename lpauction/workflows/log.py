@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from lpauction.core.arrays import Seed
 from lpauction.core.errors import InputError
 from lpauction.core.progress import track
-from lpauction.evaluation.replay import Job, Output, price
+from lpauction.evaluation.replay import Job, Output, replay
 from lpauction.evaluation.totals import Totals
 from lpauction.files.bids import BidReader, start_reading
 from lpauction.files.mechanisms import MechanismSource, load_mechanism
@@ -27,10 +27,10 @@ from lpauction.files.tables.options import ReadOptions
 from lpauction.logs import spill
 from lpauction.logs.dask import connected
 from lpauction.logs.parts import InMemoryParts, Parts
-from lpauction.logs.rows import HASH, NUMBER, Origin, joined, runs, tagged
+from lpauction.logs.rows import Origin, joined, runs, tagged
 from lpauction.logs.spilled import Spilled
 from lpauction.market.auctions import Auctions
-from lpauction.market.sampling import check_sample, draw_seed, label_hashes
+from lpauction.market.sampling import draw_seed, label_hashes
 
 if TYPE_CHECKING:
     from lpauction.checks.findings import Verification
@@ -84,16 +84,20 @@ def open_log(
             origin = Origin(first.name, first.header, reading.place, reading.notation)
             pieces = tagged(chain([first], chunks), reader.columns)
             head = _head(pieces, size)
-            parts: Parts = InMemoryParts(origin, reader, head)
-            if cluster or len(head) > size:
+            streamed = cluster or len(head) > size
+            if streamed:
                 if cluster and len(head) <= size:  # Even a small log is slow on a solver.
                     size = len(head) // (_PARTS_A_WORKER * cluster.workers) + 1
                 folder = stack.enter_context(spill.scratch())
                 stored = spill.in_order(folder, runs(chain([head], pieces), size))
-                parts = Spilled(origin, reader, *stored, cluster)
+        parts: Parts
+        if streamed:
             del first, head
-        if isinstance(parts, Spilled):
+            parts = Spilled(origin, reader, *stored, cluster)
             parts.group(stack)
+        else:
+            parts = InMemoryParts(reader.auctions(origin.table(head)), options)
+            del first, head
         yield Log(parts, (bids, ctr))
 
 
@@ -111,11 +115,11 @@ def _head(pieces: Iterator[pa.Table], size: int) -> pa.Table:
 class Log:
     """An open bid log, from ``open_log``. ``len`` counts its auctions."""
 
-    _parts: Parts
+    parts: Parts
     _inputs: tuple[object, ...]
 
     def __len__(self) -> int:
-        return self._parts.count
+        return self.parts.count
 
     def __repr__(self) -> str:
         return f"<Log: {len(self):,} auctions, {'streamed' if self.streamed else 'in memory'}>"
@@ -123,7 +127,7 @@ class Log:
     @property
     def streamed(self) -> bool:
         """Whether the log is worked on in parts."""
-        return isinstance(self._parts, Spilled)
+        return self.parts.streamed
 
     def run(
         self,
@@ -140,7 +144,7 @@ class Log:
             out: a file for the outcome, and ``menu`` one for the rows of ``menus``.
         """
         check_outputs([str(path) for path in (out, menu) if path], [*self._inputs, mechanism])
-        return price(self._parts, Job(load_mechanism(mechanism), engine, rng, out, menu))
+        return replay(self.parts, Job(load_mechanism(mechanism), engine, rng, out, menu)).totals
 
     def verify(
         self,
@@ -157,15 +161,12 @@ class Log:
 
         It is read with the options that the log was opened with.
         """
-        from lpauction.checks.verify.payments import Tolerance
-        from lpauction.checks.verify.run import Verifier
-        from lpauction.checks.verify.verifying import verify_parts
+        from lpauction.checks.verify.run import verify
 
-        verifier = Verifier.of(load_mechanism(mechanism), solver, Tolerance(tolerance, rounding))
-        check_sample(sample)
-        if isinstance(self._parts, Spilled):
-            return verify_parts(self._parts, verifier, outcome, sample, draw_seed(rng))
-        return verifier.verify(self.sample(None), outcome, sample, rng, self._parts.reader.options)
+        allowed: dict[str, Any] = {"tolerance": tolerance, "rounding": rounding}
+        return verify(
+            self.parts, mechanism, outcome, sample=sample, solver=solver, rng=rng, **allowed
+        )
 
     def compare(
         self,
@@ -175,45 +176,25 @@ class Log:
         rng: Seed = None,
     ) -> Comparison:
         """Do what ``lpauction.compare`` does."""
-        from lpauction.evaluation.compare import built_in, by_name, traits, with_equilibria
-        from lpauction.evaluation.splits import tally
+        from lpauction.evaluation.compare import compare
 
-        if mechanisms is None:
-            mechanisms = built_in(list(self._parts.map(traits, "Choosing rules")))
-        named = with_equilibria(by_name(mechanisms)) if equilibrium else by_name(mechanisms)
-        return tally(self._parts, named, rng=rng).comparison(named)
+        return compare(self.parts, mechanisms, equilibrium=equilibrium, rng=rng)
 
     def design(self, family: str, *, sample: int | None = 100_000, **options: Any) -> Design:
-        """Do what ``lpauction.design`` does, with its ``options``.
-
-        Args:
-            sample: the most auctions to fit on; None for all, in memory. The gain is still
-                measured on the held-out share of the whole log.
-        """
+        """Do what ``lpauction.design`` does, with its ``options``."""
         from lpauction.designs.design import design
-        from lpauction.evaluation.splits import SampledParts
 
-        check_sample(sample)
-        if sample is None or sample >= len(self):
-            return design(self.sample(None), family, **options)
-        return design(SampledParts(self._parts, sample), family, **options)
+        return design(self.parts, family, sample=sample, **options)
 
     def sample(self, size: int | None, *, rng: Seed = None) -> Auctions:
         """Read ``size`` auctions, drawn at random, into memory in the log's order. None is all."""
-        check_sample(size)
-        if size is None and isinstance(self._parts, InMemoryParts):
-            return self._parts.auctions
-        return self._parts.sample(size, draw_seed(rng))
+        return self.parts.sample(size, draw_seed(rng))
 
     def auction(self, label: object = None) -> Auctions:
         """Read the auction with this label into memory; by default, the first."""
-        pieces = self._parts.pieces()
-        if label is None:
-            firsts = (rows[HASH].to_numpy()[rows[NUMBER].to_numpy() == 0] for rows in pieces)
-            wanted = next(first for first in firsts if len(first))
-        else:
-            wanted = label_hashes(np.array([normalised(str(label))], dtype=object))
-        found = self._parts.select(lambda rows: rows[HASH].to_numpy() == wanted)
+        named = label_hashes(np.array([normalised(str(label))], dtype=object))
+        wanted = self.parts.first() if label is None else named
+        found = self.parts.select(lambda hashes: hashes == wanted)
         if found is None:
             raise InputError(
                 f'There is no auction "{label}". Name one of the log\'s {len(self):,}, '

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 import lpauction as lp
-from lpauction.bidders.envy_free import AtEquilibrium
+from lpauction.bidders.envy_free import EnvyFree
 from lpauction.core.errors import InputWarning
 from lpauction.estimation.values.infer import equilibrium_bids, infer_values
-from lpauction.evaluation.compare import by_name, with_equilibria
 from tests.support.commands import invoke, summary
 from tests.support.envy import Game
 
@@ -25,7 +24,7 @@ def test_separable_rates_give_the_truthful_payments(reserves, flat):
         scale = rng.choice([2.0**-30, 1, 2.0**30])
         game = Game.draw(rng, reserves=reserves, flat=flat).scaled(scale)
         values = game.auctions(rng.integers(0, 7, len(game.weight)) * scale)
-        outcome, found = AtEquilibrium(game.rule()).play(values)
+        outcome, found = EnvyFree().play(game.rule(), values)
         truthful = game.rule("truthful").run(values)
         assert found.all()
         assert outcome.slot_index.tolist() == truthful.slot_index.tolist()
@@ -44,7 +43,7 @@ def test_gsp_at_its_lowest_equilibrium_earns_what_vcg_does():
 def test_uneven_reserves_break_the_equality_with_the_truthful_rule():
     game = Game(np.array([[1, 0.5]] * 2), np.ones(2), np.array([0, 2.0]), np.zeros(2), [2, 2])
     values = game.auctions([10, 4])
-    assert AtEquilibrium(game.rule()).run(values).payment.tolist() == [3, 1]
+    assert EnvyFree().play(game.rule(), values)[0].payment.tolist() == [3, 1]
     assert game.rule("truthful").run(values).payment.tolist() == [2, 1]
 
 
@@ -54,7 +53,7 @@ def test_existence_and_revenue_agree_with_an_lp(short):
     for _ in range(150):
         game = Game.draw(rng, separable=False, reserves=rng.choice(["none", "even"]), short=short)
         values = rng.uniform(1, 9, len(game.weight))
-        outcome, [found] = AtEquilibrium(game.rule()).play(game.auctions(values))
+        outcome, [found] = EnvyFree().play(game.rule(), game.auctions(values))
         least = game.solve(values, values=values)
         assert found == (least is not None)
         if found:
@@ -104,7 +103,7 @@ def test_missing_equilibria_are_counted_on_a_streamed_log(tmp_path):
     ctr.write_text("bidder,1,2\na,1,0.9\nb,1,0.1\n")
     with lp.open_log(bids, ctr, part_rows=14) as log:
         assert log.streamed
-        assert log.compare(with_equilibria(by_name(["gsp"]))).mechanisms[1].no_equilibrium == 10
+        assert log.compare(["gsp"], equilibrium=True).mechanisms[1].no_equilibrium == 10
     words = "compare", bids, "--ctr", ctr, "--equilibrium"
     assert [row["no_equilibrium"] for row in summary(*words)["mechanisms"]][:3] == [None, None, 10]
     shown = invoke(*words).stdout

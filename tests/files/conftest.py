@@ -33,7 +33,7 @@ def rows_both_ways(request, rows, monkeypatch):
 
     def streamed(source, **options):
         with lp.open_log(source, [1, 0.5], part_rows=2, **options) as log:
-            return sorted(row for part in log._parts.map(_rows, "") for row in part)
+            return sorted(row for part in log.parts.map(_rows, "") for row in part)
 
     if request.param == "whole":
         return rows

@@ -93,10 +93,10 @@ from lpauction.evaluation import replay as pricing
 from lpauction.cli import main
 
 log.PART_ROWS, price = 90, pricing._price
-def interrupted(job, auctions):
+def interrupted(job, keep, auctions):
     if "a60" in auctions.labels:
         os.kill(os.getpid(), int(sys.argv[1]))
-    return price(job, auctions)
+    return price(job, keep, auctions)
 pricing._price = interrupted
 atexit.register(lambda: print(*{"dask", "distributed", "pyomo"} & set(sys.modules), end=""))
 main(sys.argv[2:])

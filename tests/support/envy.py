@@ -16,7 +16,7 @@ class Game:
     weight: np.ndarray
     reserve: np.ndarray
     offset: np.ndarray
-    eligible_slots: np.ndarray
+    last_slot: np.ndarray
 
     @classmethod
     def draw(cls, rng, *, separable=True, reserves="none", short=False, flat=False):
@@ -29,8 +29,8 @@ class Game:
         uneven = reserves == "uneven"
         reserve = rng.uniform(0, 3, bidders) if uneven else 2 * (reserves == "even") / weight
         offset = rng.choice([-1, 0, 0, 1.5], bidders) if uneven else nothing
-        eligible_slots = rng.integers(1, slots + 1, bidders) if short else np.full(bidders, slots)
-        return cls(clicks, weight, reserve, offset, eligible_slots)
+        last_slot = rng.integers(1, slots + 1, bidders) if short else np.full(bidders, slots)
+        return cls(clicks, weight, reserve, offset, last_slot)
 
     def rule(self, payment="next-price"):
         terms = zip(self.weight.tolist(), self.reserve.tolist(), self.offset.tolist(), strict=True)
@@ -41,7 +41,7 @@ class Game:
         return lp.load_mechanism({"allocation": "rank", "payment": payment, "bidders": bidders})
 
     def auctions(self, bids):
-        return lp.Auctions.from_arrays([bids], self.clicks, self.eligible_slots)
+        return lp.Auctions.from_arrays([bids], self.clicks, self.last_slot)
 
     def scaled(self, factor):
         return replace(self, reserve=self.reserve * factor, offset=self.offset * factor)
@@ -52,7 +52,7 @@ class Game:
         left = [i for i in np.argsort(-score, kind="stable") if bids[i] >= self.floor[i]]
         holders, setters = [], []
         for slot in range(self.clicks.shape[1]):
-            left = [i for i in left if self.eligible_slots[i] > slot]
+            left = [i for i in left if self.last_slot[i] > slot]
             holders.append(left.pop(0) if left else None)
             setters.append(left[0] if left else None)
         return holders, setters
@@ -67,7 +67,7 @@ class Game:
         score, gains = self.weight * (bids - self.offset), []
         for i, value in enumerate(values):
             surplus = [0.0]
-            for slot in range(self.eligible_slots[i]):
+            for slot in range(self.last_slot[i]):
                 threshold = 0 if setters[slot] is None else score[setters[slot]]
                 price = max(self.reserve[i], self.offset[i] + threshold / self.weight[i])
                 surplus.append(self.clicks[i, slot] * (value - price))
@@ -106,14 +106,14 @@ class Game:
         for slot, (holder, runner_up) in enumerate(zip(holders, setters, strict=True)):
             if runner_up is not None:
                 left = [i for i in running if i not in holders[: slot + 1]]
-                rows += [score[i] - score[runner_up] for i in left if self.eligible_slots[i] > slot]
+                rows += [score[i] - score[runner_up] for i in left if self.last_slot[i] > slot]
                 rows.append(score[runner_up] - score[holder])
             if holder is not None:
                 revenue += self.clicks[holder, slot] * thresholds[slot] / self.weight[holder]
         for i in range(count):
             surplus = [0 * revenue] + [
                 self.clicks[i, j] * (value[i] - thresholds[j] / self.weight[i])
-                for j in range(self.eligible_slots[i])
+                for j in range(self.last_slot[i])
             ]
             own = surplus[holders.index(i) + 1 if i in holders else 0]
             rows += [other - own for other in surplus]

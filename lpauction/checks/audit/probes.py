@@ -1,6 +1,6 @@
 """Probes: auctions in which one bidder lies, run in batches, and what that bidder gets."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
@@ -18,20 +18,6 @@ _BATCH_CELLS = 1_000_000  # rows times slots
 _PIECES = 16
 _ROUNDING = 1e-13
 _MOST_EXCUSED = 5e-4
-
-
-def lying(auctions: Auctions, rows: Ints, bids: Floats, max_slot: Ints) -> tuple[Auctions, Ints]:
-    """Return a copy of each row's auction in which it reports this, and its row in the copies."""
-    chosen = auctions.auction[rows]
-    copies = auctions.take(chosen)
-    liars = copies.offsets[:-1] + rows - auctions.offsets[chosen]
-    reported = copies.bids.copy()
-    reported[liars] = bids if auctions.by_slot else bids[:, 0]
-    worst = None
-    if copies.max_slot is not None:
-        worst = copies.max_slot.copy()
-        worst[liars] = max_slot
-    return replace(copies, bids=reported, max_slot=worst), liars
 
 
 def utility(readings: np.ndarray) -> Floats:
@@ -94,7 +80,7 @@ class Prober:
         pending = [np.arange(*pair) for pair in pairwise(bounds)]
         while pending:
             batch = pending.pop()
-            reported, liars = lying(self.auctions, rows[batch], bids[batch], max_slot[batch])
+            reported, liars = self.auctions.with_reports(rows[batch], bids[batch], max_slot[batch])
             try:
                 readings[batch] = self.read(reported, liars, rows[batch])
             except CodeError:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lpauction.checks.audit.probes import Prober, lying, utility
+from lpauction.checks.audit.probes import Prober, utility
 from lpauction.checks.audit.search import Lie
 from lpauction.checks.findings import slot_name
 from lpauction.core.display import card, counted, lines
@@ -168,7 +168,9 @@ def largest_lie(prober: Prober, lies: list[Lie]) -> Witness | None:
     for lie in sorted(lies, key=lambda lie: -lie.gain)[:_MOST_REPLAYS]:
         rows = np.array([lie.row])
         truthful = prober.auctions.take(prober.auctions.auction[rows])
-        reported, place = lying(prober.auctions, rows, lie.bids[None], np.array([lie.max_slot]))
+        reported, place = prober.auctions.with_reports(
+            rows, lie.bids[None], np.array([lie.max_slot])
+        )
         before, after = (prober.read(each, place, rows) for each in (truthful, reported))
         gain, row = float((utility(after) - utility(before))[0]), int(place[0])
         if gain > prober.margin(rows, before, after)[0]:

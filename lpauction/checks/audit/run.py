@@ -12,16 +12,15 @@ from lpauction.core.arrays import Ints, Seed, generator
 from lpauction.core.errors import InputError
 from lpauction.core.progress import track
 from lpauction.files.mechanisms import MechanismSource, load_mechanism
-from lpauction.market.auctions import Auctions, check_auctions
+from lpauction.logs.parts import Parts, as_parts
+from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.base import Mechanism
 from lpauction.mechanisms.python_rule import from_code
-from lpauction.mechanisms.scored.mechanism import ScoredMechanism
-from lpauction.mechanisms.table.mechanism import TableMechanism
 
 DEFAULT_SAMPLE = 200
 
 # Budgets go by the kind of mechanism and not by the clock, so that a seed fixes the result.
-_KERNEL_PROBES, _PYTHON_PROBES, _SOLVER_PROBES = 1_000_000, 50_000, 1_500
+_PROBES = {"kernels": 1_000_000, "arrays": 50_000, "python": 50_000, "solver": 1_500}
 _USUAL_CELLS = 100  # bidders times slots; a larger auction costs more, so it gets fewer probes
 _FEWEST_EACH, _MOST_EACH = 60, 4_000
 _MOST_BIDDERS = 24
@@ -29,7 +28,7 @@ _PROBES_AT_ONCE = 200_000
 
 
 def audit(
-    auctions: Auctions,
+    auctions: Auctions | Parts,
     mechanism: MechanismSource,
     *,
     sample: int | None = DEFAULT_SAMPLE,
@@ -52,11 +51,12 @@ def audit(
         rng: draws the auctions, the bidders and the random lies.
     """
     rule = from_code(load_mechanism(mechanism))
-    check_auctions(auctions)
+    parts = as_parts(auctions)
     _check_options(sample, probes, tolerance)
     rng = generator(rng)
-    drawn = auctions.take(np.sort(rng.permutation(len(auctions))[:sample]))
-    typed = rule.on_types(drawn) if isinstance(rule, TableMechanism) else None
+    held = parts.at_hand(sample, rng)
+    drawn = held.take(np.sort(rng.permutation(len(held))[:sample]))
+    typed = rule.on_types(drawn)
     drawn = drawn if typed is None else typed
     prober, everyone = Prober(rule, drawn, tolerance), np.arange(drawn.rows)
     truthful = prober.read(drawn, everyone, everyone)
@@ -69,7 +69,7 @@ def audit(
     worst = max(overcharged.tolist(), key=lambda row: losses[row], default=None)
     return Audit(
         mechanism=rule.name,
-        auctions=len(auctions),
+        auctions=parts.count,
         checked=len(drawn),
         searched=len(np.unique(drawn.auction[searched])),
         bidders=len(searched),
@@ -96,11 +96,8 @@ def _check_options(sample: object, probes: object, tolerance: object) -> None:
 
 
 def _default_budget(rule: Mechanism, auctions: Auctions) -> int:
-    budget = _PYTHON_PROBES
-    if isinstance(rule, ScoredMechanism):
-        budget = _SOLVER_PROBES if rule.constraints else _KERNEL_PROBES
     cells = auctions.sizes.mean() * auctions.slots
-    return max(int(budget * min(1, _USUAL_CELLS / cells)), 4 * _FEWEST_EACH)
+    return max(int(_PROBES[rule.runs_on] * min(1, _USUAL_CELLS / cells)), 4 * _FEWEST_EACH)
 
 
 def _queue(auctions: Auctions, won: np.ndarray, rng: np.random.Generator) -> Ints:

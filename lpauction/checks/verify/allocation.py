@@ -37,10 +37,10 @@ def infeasible_rows(scored: ScoredAuctions, outcome: Outcome) -> Iterator[tuple[
 
 
 def _why_barred(scored: ScoredAuctions, outcome: Outcome, row: int) -> str:
-    slot, eligible_slots = outcome.slot_index[row], outcome.auctions.eligible_slots[row]
+    slot, last_slot = outcome.slot_index[row], outcome.auctions.eligible_slots[row]
     bid = outcome.auctions.bids[row, slot] if outcome.auctions.by_slot else outcome.bid[row]
-    if slot >= eligible_slots:
-        return f"its last slot is {eligible_slots}"
+    if slot >= last_slot:
+        return f"its last slot is {last_slot}"
     if np.isnan(bid):
         return "it has no bid for that slot"
     if scored.score[row].max() == -np.inf:
@@ -58,10 +58,8 @@ def broken_constraints(
         fixed = dict(enumerate(slot[span].tolist()))
         query = Query(template_of(scored, auction), scored.worth(span), fixed)
         if answer([query], solver)[0] is None:
-            row, culprits = (
-                _most_to_blame(query, solver) + span.start,
-                at_fault(scored, auction, fixed, solver),
-            )
+            row = _most_to_blame(query, solver) + span.start
+            culprits = at_fault(scored, auction, fixed, solver)
             what = f"has {slot_name(slot[row])} in an allocation that breaks {culprits}"
             yield auction, Violation.at(auctions, row, "feasibility", 0.0, what)
 

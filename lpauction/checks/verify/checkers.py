@@ -6,20 +6,17 @@ import numpy as np
 
 from lpauction.checks.findings import Violation, slot_name
 from lpauction.checks.menus import envy
-from lpauction.checks.verify.allocation import (
-    broken_constraints,
-    infeasible_rows,
-    suboptimal,
-    with_winners_first,
-)
+from lpauction.checks.verify import allocation
 from lpauction.checks.verify.certificates import certify, dual_payments
 from lpauction.checks.verify.payments import Tolerance, absolute_tolerance, wrong_amounts
 from lpauction.core.arrays import NO_SLOT, Floats
+from lpauction.core.errors import InputError
 from lpauction.engines.base import ScoredAuctions, ThresholdsFor
 from lpauction.engines.lp.engine import ModelEngine
 from lpauction.market.auctions import Auctions
 from lpauction.market.menus import slot_values
 from lpauction.market.outcome import Outcome
+from lpauction.mechanisms.base import Mechanism
 from lpauction.mechanisms.price_menus import PriceMenus
 from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 from lpauction.mechanisms.scored.payments import Pricing
@@ -31,7 +28,7 @@ _NEVER = 1e-12  # a chance this small is rounding
 
 @dataclass(frozen=True, eq=False)
 class ScoredChecker:
-    """Judges feasible outcomes of one mechanism on one log.
+    """Checks feasible outcomes of one mechanism on one log.
 
     Attributes:
         strict: whether ties must fall as the tie rule says, as they must on the fast path.
@@ -63,9 +60,14 @@ class ScoredChecker:
         """Where the right payments come from."""
         return "the minimal LP dual" if self.by_duals else "thresholds from the assignment model"
 
+    @property
+    def parallel(self) -> bool:
+        """Whether its work may go to other processes."""
+        return not self.scoring.calls_users_code
+
     def infeasible(self, outcome: Outcome) -> dict[int, Violation]:
         """Return the rows that may not hold their slots."""
-        return dict(infeasible_rows(self.scoring.score(outcome.auctions), outcome))
+        return dict(allocation.infeasible_rows(self.scoring.score(outcome.auctions), outcome))
 
     def absolute_tolerance(self, outcome: Outcome) -> Floats:
         """Return (rows,) the rounding error to expect of an amount of 0."""
@@ -73,7 +75,7 @@ class ScoredChecker:
         size = outcome.clicks * np.abs(offset)
         if self.scoring.boosts is not None:
             boosts = np.abs(self.scoring.boosts).max(axis=1)
-            size += boosts[self.scoring.group_of(outcome.auctions)] / np.where(
+            size += boosts[self.scoring.resolved.group_of(outcome.auctions)] / np.where(
                 weight > 0, weight, np.inf
             )
         return absolute_tolerance(outcome, size)
@@ -84,7 +86,7 @@ class ScoredChecker:
         scored = scoring.score(outcome.auctions)
         best = engine.allocate(scored, ThresholdsFor.NOBODY).slot
         if scored.rule != "matching" and not self.strict and (best != outcome.slot_index).any():
-            outcome = with_winners_first(outcome, best)
+            outcome = allocation.with_winners_first(outcome, best)
             scored = scoring.score(outcome.auctions)
             best = engine.allocate(scored, ThresholdsFor.NOBODY).slot
         auctions, slot = outcome.auctions, outcome.slot_index
@@ -92,14 +94,14 @@ class ScoredChecker:
         if scored.rule == "matching" and not scored.constraints:
             worths = [scored.worth(auctions.span(index)) for index in range(len(auctions))]
             certificates = certify(worths, engine.name)
-        faults = dict(suboptimal(scored, slot, best, certificates, self.strict))
-        faults |= dict(broken_constraints(scored, slot, engine.name))
+        faults = dict(allocation.suboptimal(scored, slot, best, certificates, self.strict))
+        faults |= dict(allocation.broken_constraints(scored, slot, engine.name))
         if self.by_duals:
             payments = dual_payments(scoring, outcome, certificates, engine.name)
             right = Outcome(auctions, slot, payments)
         else:
-            allocation = engine.around(scored, slot, self.declaration.asked(scoring, auctions))
-            right = self.declaration.settle(Pricing.of(scoring, engine, scored, allocation))
+            found = engine.around(scored, slot, self.declaration.asked(scoring, auctions))
+            right = self.declaration.settle(Pricing.of(scoring, engine, scored, found))
         # A wrong allocation has no right prices.
         rows = ~np.isin(auctions.auction, list(faults))
         wrong, error = wrong_amounts(
@@ -108,13 +110,20 @@ class ScoredChecker:
         return [*faults.values(), *wrong], error
 
 
+@dataclass(frozen=True, eq=False)
 class _ScorelessChecker:
     """For a rule with no scores, under which a bidder may hold any slot that it bids for."""
+
+    engine: ModelEngine
+    tolerance: Tolerance
+    parallel = False
 
     def infeasible(self, outcome: Outcome) -> dict[int, Violation]:
         """Return the rows that may not hold their slots."""
         score = np.where(np.isinf(slot_values(outcome.auctions)), -np.inf, 0.0)
-        return dict(infeasible_rows(ScoredAuctions(outcome.auctions, "matching", score), outcome))
+        return dict(
+            allocation.infeasible_rows(ScoredAuctions(outcome.auctions, "matching", score), outcome)
+        )
 
     def absolute_tolerance(self, outcome: Outcome) -> Floats:
         """Return (rows,) the rounding error to expect of an amount of 0."""
@@ -123,11 +132,9 @@ class _ScorelessChecker:
 
 @dataclass(frozen=True, eq=False)
 class MenuChecker(_ScorelessChecker):
-    """Judges outcomes of a mechanism that is given by its price menus."""
+    """Checks outcomes of a mechanism that is given by its price menus."""
 
     rule: PriceMenus
-    engine: ModelEngine
-    tolerance: Tolerance
     method: str = "the bidders' choices from their menus"
 
     def check(self, outcome: Outcome) -> tuple[list[Violation], float]:
@@ -147,8 +154,6 @@ class TableChecker(_ScorelessChecker):
     """Accepts the table's payments, with any matching that its lottery could give."""
 
     rule: TableMechanism
-    engine: ModelEngine
-    tolerance: Tolerance
     method: str = "the mechanism's own table, with any draw that its lotteries allow"
 
     def check(self, outcome: Outcome) -> tuple[list[Violation], float]:
@@ -174,3 +179,17 @@ class TableChecker(_ScorelessChecker):
 
 
 Checker = ScoredChecker | MenuChecker | TableChecker
+
+
+def checker_for(
+    rule: Mechanism, auctions: Auctions, solver: str, tolerance: Tolerance, strict: bool
+) -> Checker:
+    """Return the checker for this kind of mechanism. No other place in ``verify`` asks the kind."""
+    match rule:
+        case ScoredMechanism():
+            return ScoredChecker.of(rule, auctions, solver, tolerance, strict)
+        case PriceMenus():
+            return MenuChecker(ModelEngine(solver), tolerance, rule)
+        case TableMechanism():
+            return TableChecker(ModelEngine(solver), tolerance, rule)
+    raise InputError(f"{rule.name} has no model to check it against. Use audit instead.")

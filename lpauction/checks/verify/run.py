@@ -5,24 +5,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from lpauction.checks.findings import Verification, Violation
-from lpauction.checks.verify.checkers import Checker, MenuChecker, ScoredChecker, TableChecker
+from lpauction.checks.verify.checkers import (
+    Checker,
+    checker_for,
+)
 from lpauction.checks.verify.payments import Tolerance, as_rounded, compared, inconsistent_columns
 from lpauction.core.arrays import Bools, Seed
 from lpauction.core.choices import SOLVERS
-from lpauction.core.errors import InputError, check_choice
+from lpauction.core.errors import check_choice
 from lpauction.engines.chunks import in_chunks
-from lpauction.engines.lp.engine import ModelEngine
 from lpauction.files.mechanisms import MechanismSource, load_mechanism
-from lpauction.files.outcomes import ReportedOutcome, read_outcome
+from lpauction.files.outcomes import ReportedOutcome
 from lpauction.files.source import Source
-from lpauction.files.tables.options import DEFAULTS, ReadOptions
-from lpauction.market.auctions import Auctions, check_auctions
+from lpauction.files.tables.options import ReadOptions
+from lpauction.logs.parts import Parts, Wanted, as_parts, chosen_in
+from lpauction.market.auctions import Auctions
 from lpauction.market.outcome import Outcome
-from lpauction.market.sampling import check_sample, draw_seed, draws, label_hashes
+from lpauction.market.sampling import draw_seed
 from lpauction.mechanisms.base import Mechanism
-from lpauction.mechanisms.price_menus import PriceMenus
-from lpauction.mechanisms.scored.mechanism import ScoredMechanism
-from lpauction.mechanisms.table.mechanism import TableMechanism
 
 DEFAULT_SAMPLE = 1000
 _BATCH = 20_000
@@ -30,7 +30,7 @@ _ENOUGH_VIOLATIONS = 1000  # Past this many, more suspects would only add to the
 
 
 def verify(
-    auctions: Auctions,
+    auctions: Auctions | Parts,
     mechanism: MechanismSource = "vcg",
     outcome: Outcome | Source | None = None,
     *,
@@ -60,54 +60,33 @@ def verify(
         decimal: as for ``read_auctions``, and so are ``encoding``, ``sheet`` and ``delimiter``.
         rng: draws the sample.
     """
-    verifier = Verifier.of(load_mechanism(mechanism), solver, Tolerance(tolerance, rounding))
-    check_sample(sample)
-    check_auctions(auctions)
+    rule, allowed = load_mechanism(mechanism), Tolerance(tolerance, rounding)
+    solver = solver or ("cbc" if rule.runs_on == "solver" else "highs")
+    check_choice("The solver", solver, SOLVERS)
     options = ReadOptions(decimal=decimal, encoding=encoding, sheet=sheet, delimiter=delimiter)
-    return verifier.verify(auctions, outcome, sample, rng, options)
+    parts = as_parts(auctions, options)
+    verifier = Verifier(rule, solver, allowed, parts.drawn(sample, draw_seed(rng)))
+    return Verification.joined(list(parts.map_joined(verifier.check, outcome, "Verifying")))
 
 
 @dataclass(frozen=True, eq=False)
 class Verifier:
-    """The steps of ``verify``, for a whole log or for each part of one."""
+    """The steps of ``verify``, for each part of a log."""
 
     rule: Mechanism
     solver: str
     tolerance: Tolerance
+    sampled: Wanted | None
 
-    @classmethod
-    def of(cls, rule: Mechanism, solver: str | None, tolerance: Tolerance) -> "Verifier":
-        """Choose the solver, unless one is given."""
-        solver = solver or ("cbc" if _runs_on_solver(rule) else "highs")
-        return cls(rule, check_choice("The solver", solver, SOLVERS), tolerance)
-
-    def verify(
-        self,
-        auctions: Auctions,
-        outcome: Outcome | Source | None,
-        sample: int | None,
-        rng: Seed,
-        options: ReadOptions = DEFAULTS,
-    ) -> Verification:
-        """Take every step, on a log in memory."""
-        reported = None if outcome is None else _reported(outcome, auctions, options)
-        chosen = np.ones(len(auctions), np.bool_)
-        if sample is not None and sample < len(auctions):
-            order = np.argsort(draws(label_hashes(auctions.labels), draw_seed(rng)), kind="stable")
-            chosen[order[sample:]] = False
-        return self.check(auctions, reported, chosen)
-
-    def check(
-        self, auctions: Auctions, reported: ReportedOutcome | None, chosen: Bools
-    ) -> Verification:
-        """Check ``reported``, or the fast path, in the ``chosen`` auctions and any that look wrong."""
-        total, errors = len(auctions), [0.0]
+    def check(self, auctions: Auctions, reported: ReportedOutcome | None) -> Verification:
+        """Check ``reported``, or the fast path, in the sample and in any auctions that look wrong."""
+        total, errors, chosen = len(auctions), [0.0], chosen_in(auctions, self.sampled)
         violations: list[Violation] = []
         stated, tolerance = (
             (None, self.tolerance) if reported is None else as_rounded(reported, self.tolerance)
         )
-        checker = _checker(self.rule, auctions, self.solver, tolerance, reported is None)
-        if reported is None and _runs_on_solver(self.rule):
+        checker = checker_for(self.rule, auctions, self.solver, tolerance, reported is None)
+        if reported is None and self.rule.runs_on == "solver":  # Too slow to run in vain.
             auctions, chosen = auctions.take(chosen), chosen[chosen]
         batches, checked = [np.flatnonzero(chosen)], 0
         if stated is not None and not chosen.all():
@@ -124,7 +103,7 @@ class Verifier:
                     break
                 checked += len(batch)
                 feasible = np.setdiff1d(batch, auctions.auction[list(infeasible)])
-                for wrong, error in _judged(checker, stated.take(feasible)):
+                for wrong, error in _checked(checker, stated.take(feasible)):
                     violations += wrong
                     errors.append(error)
         return Verification(
@@ -138,36 +117,8 @@ class Verifier:
         )
 
 
-def _judged(checker: Checker, outcome: Outcome) -> list[tuple[list[Violation], float]]:
-    parallel = isinstance(checker, ScoredChecker) and not checker.scoring.calls_users_code
-    return in_chunks(checker.check, outcome, checker.engine, "Verifying", parallel=parallel)
-
-
-def _runs_on_solver(rule: Mechanism) -> bool:
-    """With constraints ``run`` is itself HiGHS: too slow to run in vain, and no check on HiGHS."""
-    return isinstance(rule, ScoredMechanism) and bool(rule.constraints)
-
-
-def _checker(
-    rule: Mechanism, auctions: Auctions, solver: str, tolerance: Tolerance, strict: bool
-) -> Checker:
-    if isinstance(rule, ScoredMechanism):
-        return ScoredChecker.of(rule, auctions, solver, tolerance, strict)
-    if isinstance(rule, PriceMenus):
-        return MenuChecker(rule, ModelEngine(solver), tolerance)
-    if isinstance(rule, TableMechanism):
-        return TableChecker(rule, ModelEngine(solver), tolerance)
-    raise InputError(f"{rule.name} has no model to check it against. Use audit instead.")
-
-
-def _reported(
-    outcome: Outcome | Source, auctions: Auctions, options: ReadOptions
-) -> ReportedOutcome:
-    if isinstance(outcome, Outcome) and outcome.auctions is auctions:
-        return ReportedOutcome(outcome)
-    return read_outcome(
-        outcome.to_frame() if isinstance(outcome, Outcome) else outcome, auctions, options
-    )
+def _checked(checker: Checker, outcome: Outcome) -> list[tuple[list[Violation], float]]:
+    return in_chunks(checker.check, outcome, checker.engine, "Verifying", parallel=checker.parallel)
 
 
 def _differs(checker: Checker, stated: Outcome, ours: Outcome) -> Bools:

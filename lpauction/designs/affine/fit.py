@@ -4,8 +4,6 @@ One offset for all is always fitted. Each further kind of parameter is fitted on
 auctions, and kept only if it clearly gains on the other half.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property

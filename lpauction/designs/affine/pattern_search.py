@@ -1,7 +1,5 @@
 """An affine rule as a table of parameters, and a pattern search that improves some of them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property

@@ -75,13 +75,13 @@ def _mechanism(auctions: Auctions, share: float, detail: _Detail) -> ScoredMecha
         return fitted_prior(bids, share, highest, steps)
 
     def prior(rows: Ints) -> Prior | tuple[Prior, ...]:
-        bids, eligible_slots = auctions.bids[rows], auctions.eligible_slots[rows]
+        bids, last_slot = auctions.bids[rows], auctions.eligible_slots[rows]
         if not detail.max_slot or auctions.max_slot is None:
             return plain(bids)
-        unlike = unlike_groups(bids, eligible_slots, auctions.slots)
-        pool = plain(bids[_pool(eligible_slots, unlike)])
+        unlike = unlike_groups(bids, last_slot, auctions.slots)
+        pool = plain(bids[_pool(last_slot, unlike)])
         lasts = range(1, auctions.slots + 1)
-        each = [plain(bids[eligible_slots == last]) if last in unlike else pool for last in lasts]
+        each = [plain(bids[last_slot == last]) if last in unlike else pool for last in lasts]
         return tuple(each) if len(unlike) else pool
 
     if not detail.bidder or auctions.bidder is None:

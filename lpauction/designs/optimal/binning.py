@@ -30,7 +30,7 @@ class _History:
     label: str
     ctr: Floats
     bids: Floats
-    eligible_slots: Ints
+    last_slot: Ints
     presence: float
 
 
@@ -101,10 +101,10 @@ def _down(bids: Floats, bins: int) -> Floats:
 
 
 def _types(history: _History, values: Floats, as_grid: bool) -> Types:
-    parts = [(values, history.eligible_slots, np.full(len(values), history.presence / len(values)))]
+    parts = [(values, history.last_slot, np.full(len(values), history.presence / len(values)))]
     if as_grid:  # A value needs a type at every max_slot, whether the log shows that pair or not.
-        grid, eligible_slots = np.meshgrid(np.unique(values), np.unique(history.eligible_slots))
-        parts.append((grid.reshape(-1, 1), eligible_slots.ravel(), np.zeros(grid.size)))
+        grid, last_slot = np.meshgrid(np.unique(values), np.unique(history.last_slot))
+        parts.append((grid.reshape(-1, 1), last_slot.ravel(), np.zeros(grid.size)))
     if history.presence < 1:
         parts.append((values[:1] * 0, np.zeros(1, np.int64), np.array([1 - history.presence])))
     return Types.of(history.label, history.ctr, *map(np.concatenate, zip(*parts, strict=True)))

@@ -1,7 +1,5 @@
 """A rank rule on a sample of auctions, and the best move along one of its parameters."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -31,19 +32,10 @@ _NOISE = 1e-12
 _LATE = 2.0  # Seconds past the time limit that are worth a note.
 
 
-def fit_weights(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fit:
-    """Tune a rank rule's weights."""
-    return _fit(auctions, options, rng, (WEIGHT,))
-
-
-def fit_reserves(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fit:
-    """Tune a rank rule's weights and reserves."""
-    return _fit(auctions, options, rng, (RESERVE, WEIGHT))
-
-
 def _fit(
     auctions: Auctions, options: FitOptions, rng: np.random.Generator, kinds: tuple[int, ...]
 ) -> Fit:
+    """Tune these ``kinds`` of a rank rule's parameters."""
     floor = floor_of(auctions)
     _check(auctions, options.solver)
     rule = RankSearch(auctions, floor, options.revenue_share, kinds).unpooled(rng)
@@ -62,6 +54,9 @@ def _fit(
                 break
     fit = _concluded(fits, proofs)
     return replace(fit, notes=(*fit.notes, *_cautions(auctions, options, deadline)))
+
+
+fit_weights, fit_reserves = partial(_fit, kinds=(WEIGHT,)), partial(_fit, kinds=(RESERVE, WEIGHT))
 
 
 def _cautions(auctions: Auctions, options: FitOptions, deadline: float) -> Iterator[str]:

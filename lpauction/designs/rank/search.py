@@ -4,10 +4,8 @@ All bidders begin in one pool, with one weight, one reserve and one power of the
 bidder leaves the pool, for one parameter, only when its own auctions clearly gain by that.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -34,27 +32,21 @@ _FAR, _NEAR = 64.0, 1.15  # The factors by which a parameter may move in one lin
 _HEAVIEST = 1e6
 
 
-def fit_weights(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fit:
-    """Tune a rank rule's weights."""
-    return _fit(auctions, options, rng, (WEIGHT,))
+def _fit(
+    auctions: Auctions, options: FitOptions, rng: np.random.Generator, kinds: tuple[int, ...]
+) -> Fit:
+    """Tune these ``kinds`` of a rank rule's parameters."""
+    return Fit(
+        mechanism=RankSearch(auctions, floor_of(auctions), options.revenue_share, kinds).run(rng)
+    )
 
 
-def fit_reserves(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fit:
-    """Tune a rank rule's weights and reserves."""
-    return _fit(auctions, options, rng, (RESERVE, WEIGHT))
+fit_weights, fit_reserves = partial(_fit, kinds=(WEIGHT,)), partial(_fit, kinds=(RESERVE, WEIGHT))
 
 
 def floor_of(auctions: Auctions) -> Floats:
     """Return (rows,) the untuned rule's reserves, and refuse a log that no rank rule fits."""
     return ScoredMechanism("rank", "rank").bind(auctions).reserves(auctions)
-
-
-def _fit(
-    auctions: Auctions, options: FitOptions, rng: np.random.Generator, kinds: tuple[int, ...]
-) -> Fit:
-    return Fit(
-        mechanism=RankSearch(auctions, floor_of(auctions), options.revenue_share, kinds).run(rng)
-    )
 
 
 @dataclass(frozen=True, eq=False)

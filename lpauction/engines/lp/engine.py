@@ -44,10 +44,8 @@ class ModelEngine:
             contending = _contending(scored, worth)
             for row in its_rows:
                 kept = np.union1d(contending, [row - span.start])
-                template, place = (
-                    template_of(scored, auction, len(kept)),
-                    kept.searchsorted(row - span.start),
-                )
+                template = template_of(scored, auction, len(kept))
+                place = kept.searchsorted(row - span.start)
                 tasks.append(
                     _rule(scored).externalities(
                         template, worth[kept], int(place), _needed(scored, row, slot[row], asked)
@@ -56,11 +54,9 @@ class ModelEngine:
         externalities = np.reshape(drive(together(tasks), self.name), (-1, auctions.slots + 1))
         return Allocation(slot.astype(np.int32), rows, externalities, asked)
 
-    def thresholds(
-        self, scored: ScoredAuctions, allocation: Allocation, eligible_slots: Ints
-    ) -> Floats:
+    def thresholds(self, scored: ScoredAuctions, allocation: Allocation, last_slot: Ints) -> Floats:
         clicks = scored.auctions.clicks(allocation.rows)
-        beyond = np.arange(clicks.shape[1]) >= eligible_slots[:, None]
+        beyond = np.arange(clicks.shape[1]) >= last_slot[:, None]
         if scored.rule == "matching":
             boost = np.zeros_like(clicks) if scored.boost is None else scored.boost[allocation.rows]
             costs = allocation.externalities.copy()
@@ -72,12 +68,9 @@ class ModelEngine:
             least = model_ranking.thresholds(factors, allocation.externalities[:, :-1])
         return np.ascontiguousarray(np.where(beyond, np.inf, least))
 
-    def side_payments(self, gains: Floats, eligible_slots: Ints) -> Floats:
-        gaining, owed = np.flatnonzero(gains.any(axis=(1, 2))), np.zeros(len(eligible_slots))
-        models = (
-            side_payments(gains[row, : eligible_slots[row], : eligible_slots[row]])
-            for row in gaining
-        )
+    def side_payments(self, gains: Floats, last_slot: Ints) -> Floats:
+        gaining, owed = np.flatnonzero(gains.any(axis=(1, 2))), np.zeros(len(last_slot))
+        models = (side_payments(gains[row, : last_slot[row], : last_slot[row]]) for row in gaining)
         solved = optimal_values(models, ["side_payment"], self.name, "the side payments' LP")
         owed[gaining] = [by_last_slot[-1] for [by_last_slot] in solved]
         return owed
@@ -117,10 +110,8 @@ def _contending(scored: ScoredAuctions, worth: Floats) -> Ints:
 def _needed(scored: ScoredAuctions, row: int, held: int, asked: ThresholdsFor) -> list[int]:
     """Return the slots that matter. A winner's payment ignores those with more clicks."""
     auctions = scored.auctions
-    slots, clicks = (
-        list(range(auctions.eligible_slots[row])),
-        auctions.rates.values[auctions.rate_row[row]],
-    )
+    slots = list(range(auctions.eligible_slots[row]))
+    clicks = auctions.rates.values[auctions.rate_row[row]]
     if (
         asked == ThresholdsFor.EVERYONE
         or scored.rule != "matching"

@@ -27,11 +27,11 @@ def externalities(
     template: ModelTemplate, worth: Floats, bidder: int, slots: list[int]
 ) -> Steps[Floats]:
     """Award the first ``slots`` while the bidder passes on each, and note the winning worths."""
-    worth, eligible_slots = worth.copy(), len(slots)
-    worth[bidder] = np.where(np.arange(worth.shape[1]) < eligible_slots, 0.0, -np.inf)
+    worth, last_slot = worth.copy(), len(slots)
+    worth[bidder] = np.where(np.arange(worth.shape[1]) < last_slot, 0.0, -np.inf)
     found = np.zeros(worth.shape[1] + 1)
     winners: dict[int, int] = {}
-    for slot in range(eligible_slots):
+    for slot in range(last_slot):
         [taken] = yield [Query(template, _valuing(worth, slot), winners | {bidder: slot})]
         worth[bidder, slot] = -np.inf
         award = yield from _award(template, worth, winners, slot)

@@ -64,8 +64,8 @@ def ranked_bids(ranking: NextPriceRanking, rows: Ints) -> RankedBids:
         slot=ranking.slot[rows],
         ahead=number[np.where(missed == NO_SLOT, NOBODY, ahead)],
         clicks=ranking.clicks[rows],
-        runner_up=number[runner_up],
-        at_floor=(runner_up == NOBODY) | under_floor,
+        runner_up=number[runners_up],
+        at_floor=(runners_up == NOBODY) | under_floor,
     )
 
 

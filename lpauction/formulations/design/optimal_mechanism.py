@@ -52,7 +52,7 @@ def optimal_mechanism(
     # Payments are free: a negative one is a side payment.
     model.pay = pyo.Var(views.crossed([np.arange(len(types))[:, None] for types in space.bidders]))
     for i, t, r in model.pay:
-        if not space.bidders[i].eligible_slots[t]:
+        if not space.bidders[i].last_slot[t]:
             model.pay[i, t, r].bounds = (0, 0)
     worth = [types.worth / unit for types in space.bidders]
 

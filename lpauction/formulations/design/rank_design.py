@@ -66,7 +66,7 @@ def rank_design(
         factor: (rows,) what multiplies each row's weight.
         floor: (rows,) each row's reserve is the greater of this and its bidder's.
     """
-    model, sample = pyo.ConcreteModel("rank_design"), _Sample(auctions, factor, floor, grid)
+    model, sample = pyo.ConcreteModel("rank_design"), _Coefficients(auctions, factor, floor, grid)
     _choose(model, sample)
     _rank(model, sample)
     revenue = _price(model, sample) if revenue_share else 0.0
@@ -78,7 +78,7 @@ def rank_design(
 
 
 @dataclass(frozen=True, eq=False)
-class _Sample:
+class _Coefficients:
     """The model's coefficients. Ranks count from 1, and run one past the slots to set a price."""
 
     auctions: Auctions
@@ -142,7 +142,7 @@ class _Sample:
         return {pair: dict(leads(*pair)) for pair in self.rivals}
 
 
-def _choose(model: pyo.ConcreteModel, sample: _Sample) -> None:
+def _choose(model: pyo.ConcreteModel, sample: _Coefficients) -> None:
     """Add the choice of parameters, and the ratio that it implies for each pair who meet."""
     grid, bidders = sample.grid, sorted(set(sample.bidder))
     met = sorted({(sample.bidder[i], sample.bidder[k]) for i, k in sample.rivals})
@@ -175,7 +175,7 @@ def _choose(model: pyo.ConcreteModel, sample: _Sample) -> None:
         return m.apart[a, b, d] == sum(joint)
 
 
-def _rank(model: pyo.ConcreteModel, sample: _Sample) -> None:
+def _rank(model: pyo.ConcreteModel, sample: _Coefficients) -> None:
     """Add each row's rank. Whole weights and reserves leave only the rule's own ranking feasible."""
     auctions, rows = sample.auctions, range(sample.auctions.rows)
     model.rank = _shares([(i, j) for i in rows for j in sample.ranks(i)])
@@ -206,7 +206,7 @@ def _rank(model: pyo.ConcreteModel, sample: _Sample) -> None:
         return _within(m, k, j) - _within(m, i, j - 1) <= 2 - ahead - eligible[i]
 
 
-def _price(model: pyo.ConcreteModel, sample: _Sample) -> Any:
+def _price(model: pyo.ConcreteModel, sample: _Coefficients) -> Any:
     """Add who sets each threshold, and return the revenue. Maximising picks the higher setter."""
     # Below an auction's last rank only the reserve sets thresholds, so those slots count as one.
     ranked = np.arange(sample.clicks.shape[1]) < sample.last_rank[:, None]
@@ -259,7 +259,7 @@ def _within(model: pyo.ConcreteModel, row: int, rank: int) -> Any:
     return sum(model.rank[row, j] for j in range(1, rank + 1))
 
 
-def _apart(model: pyo.ConcreteModel, sample: _Sample, i: int, k: int, d: int) -> Any:
+def _apart(model: pyo.ConcreteModel, sample: _Coefficients, i: int, k: int, d: int) -> Any:
     """Return 1 if k's bidder stands d steps above i's, else 0."""
     a, b = sample.bidder[i], sample.bidder[k]
     return 1 if a == b else model.apart[a, b, d] if a < b else model.apart[b, a, -d]

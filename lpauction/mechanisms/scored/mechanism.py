@@ -5,14 +5,14 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from lpauction.core.arrays import Seed
 from lpauction.core.errors import InputError, InputWarning, suggestion
 from lpauction.core.size_limits import MOST_PAIRS
-from lpauction.engines.base import Engine, ThresholdsFor
+from lpauction.engines.base import ThresholdsFor
 from lpauction.engines.chunks import engine_named, in_chunks, outcome_in_chunks
 from lpauction.engines.constraints import Constraint, GroupLimit
 from lpauction.market.auctions import Auctions, check_auctions, check_size
@@ -40,6 +40,12 @@ class ScoredMechanism(Mechanism):
     keywords: Mapping[str, TermsByBidder] = field(default_factory=dict)
     constraints: tuple[Constraint, ...] = ()
 
+    states_prices = True
+    side_payment_advice = (
+        "They stop bidders from understating max_slot; an offset in place of a reserve or a prior "
+        "needs none."
+    )
+
     def __repr__(self) -> str:
         return f"<Mechanism {self.name}: {self.allocation} allocation, {self.payment} payments>"
 
@@ -57,18 +63,26 @@ class ScoredMechanism(Mechanism):
     def truthful(self) -> bool:
         return self.payment == "truthful" and self.side_payments == "truthful"
 
+    @property
+    def prices_are_truthful(self) -> bool:
+        return self.payment == "truthful"
+
+    @property
+    def runs_on(self) -> Literal["kernels", "solver"]:
+        return "solver" if self.constraints else "kernels"
+
+    def with_common_reserve(self, reserve: float) -> ScoredMechanism:
+        keywords = {label: each.with_reserve(reserve) for label, each in self.keywords.items()}
+        return replace(self, terms=self.terms.with_reserve(reserve), keywords=keywords)
+
     def run(self, auctions: Auctions, engine: str = "fast", *, rng: Seed = None) -> Outcome:
-        scoring, chosen = self.bind(auctions), self.engine(engine)
+        scoring, chosen = self.bind(auctions), engine_named(self.engine_for(engine))
         asked = self.asked(scoring, auctions)
 
         def work(chunk: Auctions) -> Outcome:
             return self.settle(Pricing.allocate(scoring, chosen, chunk, asked))
 
         return outcome_in_chunks(work, auctions, chosen, asked, not scoring.calls_users_code)
-
-    def engine(self, name: str) -> Engine:
-        """Return the engine with this name. Constraints need a solver, so "fast" is then HiGHS."""
-        return engine_named("highs" if self.constraints and name == "fast" else name)
 
     def pays_back(self, scoring: Scoring, auctions: Auctions) -> bool:
         """Whether side payments can arise on this log."""
@@ -108,8 +122,7 @@ class ScoredMechanism(Mechanism):
             )
 
     def menus(self, auctions: Auctions, engine: str = "fast") -> Menus:
-        """Return what every slot would cost every bidder: the prices of Lemma 1."""
-        scoring, chosen = self.bind(auctions), self.engine(engine)
+        scoring, chosen = self.bind(auctions), engine_named(self.engine_for(engine))
         # Under first-price payments, the least that a slot can cost is the least bid that wins it.
         payment = "truthful" if self.payment == "truthful" else "next-price"
 
@@ -154,10 +167,8 @@ class ScoredMechanism(Mechanism):
         rises = auctions.rates.rises
         if rises.any() and (rising := np.flatnonzero(rises[auctions.rate_row])).size:
             row = int(rising[0])
-            rates, slot = (
-                auctions.rates.values[auctions.rate_row[row]],
-                rises[auctions.rate_row[row]],
-            )
+            rates = auctions.rates.values[auctions.rate_row[row]]
+            slot = rises[auctions.rate_row[row]]
             raise InputError(
                 f"{auctions.describe(row)} gets more clicks in slot {slot + 1} ({rates[slot]:g}) "
                 f"than in slot {slot} ({rates[slot - 1]:g}), but {self.name} takes earlier slots "

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -27,7 +27,7 @@ class Pricing:
     engine: Engine
     scored: ScoredAuctions
     allocation: Allocation
-    eligible_slots: Ints  # (asked,) how many slots each row states that it may take
+    last_slot: Ints  # (asked,) how many slots each row states that it may take
 
     @classmethod
     def of(
@@ -85,9 +85,9 @@ class Pricing:
             rows = self.allocation.rows
             clicks, bids = self.auctions.clicks(rows), self.auctions.bids[rows]
             return bids_to_win(clicks, bids, self._payments_by_slot)
-        scores = self.engine.thresholds(self.scored, self.allocation, self.eligible_slots)
+        scores = self.engine.thresholds(self.scored, self.allocation, self.last_slot)
         bids, ends = self.scoring.least_bids(
-            self.auctions, self.allocation.rows, self.eligible_slots, scores
+            self.auctions, self.allocation.rows, self.last_slot, scores
         )
         if ends is not None:
             _settle_flats(self, bids, ends)
@@ -99,12 +99,7 @@ class Pricing:
         if payment == "truthful" and not self.auctions.by_slot:
             payments = np.empty(len(rows))
             pay(
-                kernel_clicks(self.auctions),
-                rows,
-                slots,
-                self.thresholds,
-                self.eligible_slots,
-                payments,
+                kernel_clicks(self.auctions), rows, slots, self.thresholds, self.last_slot, payments
             )
             return payments
         if payment == "truthful":
@@ -116,13 +111,8 @@ class Pricing:
     def payments(self, payment: str) -> Floats:
         """Return (asked, slots) what each row would pay for each slot; +inf if it cannot win it."""
         slots = np.arange(self.auctions.slots, dtype=np.int32)
-        charges = [self.charge(payment, np.full(len(self.eligible_slots), slot)) for slot in slots]
-        return np.where(slots < self.eligible_slots[:, None], np.column_stack(charges), np.inf)
-
-    def prices(self, payment: str) -> Floats:
-        """Return ``payments`` per click. Where there are no clicks they stand as they are."""
-        clicks = self.auctions.clicks(self.allocation.rows)
-        return self.payments(payment) / np.where(clicks > 0, clicks, 1.0)
+        charges = [self.charge(payment, np.full(len(self.last_slot), slot)) for slot in slots]
+        return np.where(slots < self.last_slot[:, None], np.column_stack(charges), np.inf)
 
     def outcome(self, payment: str) -> Outcome:
         """Charge the winners."""
@@ -140,7 +130,7 @@ class Pricing:
         rows, externalities = self.allocation.rows, self.allocation.externalities
         weight, offset = (column[rows, None] for column in self.scoring.affine(self.auctions))
         boost = 0.0 if self.scored.boost is None else self.scored.boost[rows]
-        offered = np.arange(self.auctions.slots) < self.eligible_slots[:, None]
+        offered = np.arange(self.auctions.slots) < self.last_slot[:, None]
         offered &= ~np.isnan(self.auctions.bids[rows])
         costs = self.auctions.clicks(rows) * offset + (externalities[:, :-1] - boost) / weight
         costs = np.where(offered, costs, np.inf)
@@ -156,12 +146,12 @@ def _settle_flats(pricing: Pricing, thresholds: Floats, flat_ends: Floats) -> No
     """
     auctions = pricing.auctions
     asked, slots = np.nonzero(flat_ends)
-    rows, eligible_slots = pricing.allocation.rows[asked], pricing.eligible_slots[asked]
+    rows, last_slot = pricing.allocation.rows[asked], pricing.last_slot[asked]
     low, high = thresholds[asked, slots], flat_ends[asked, slots]
     held = pricing.allocation.slot[rows]
     bids = auctions.bids[rows]
     elsewhere = np.flatnonzero(
-        (bids < low) | (bids >= high) | (eligible_slots != auctions.eligible_slots[rows])
+        (bids < low) | (bids >= high) | (last_slot != auctions.eligible_slots[rows])
     )
     # A row's thresholds on one stretch stand side by side, and share one probe.
     first = (np.diff(asked[elsewhere], prepend=-1) != 0) | (
@@ -169,9 +159,8 @@ def _settle_flats(pricing: Pricing, thresholds: Floats, flat_ends: Floats) -> No
     )
     probed = elsewhere[first]
     within = np.where(np.isinf(high), 2 * low + 1, (low + high) / 2)[probed]
-    held[elsewhere] = _slots_won(pricing, rows[probed], within, eligible_slots[probed])[
-        first.cumsum() - 1
-    ]
+    won = _slots_won(pricing, rows[probed], within, last_slot[probed])
+    held[elsewhere] = won[first.cumsum() - 1]
     if pricing.scored.rule == "matching":
         clicks, each = auctions.clicks(rows), np.arange(len(rows))
         wins = np.where(held == NO_SLOT, 0.0, clicks[each, held]) >= clicks[each, slots]
@@ -180,17 +169,13 @@ def _settle_flats(pricing: Pricing, thresholds: Floats, flat_ends: Floats) -> No
     thresholds[asked, slots] = np.where(wins, low, high)
 
 
-def _slots_won(pricing: Pricing, rows: Ints, bids: Floats, eligible_slots: Ints) -> Ints:
+def _slots_won(pricing: Pricing, rows: Ints, bids: Floats, last_slot: Ints) -> Ints:
     """Return the slot that each of ``rows`` would win, alone, with this bid and last slot."""
     auctions, won = pricing.auctions, np.empty(len(rows), np.int32)
     step = max(_PROBE_ROWS // int(auctions.sizes.max()), 1)
     for start in range(0, len(rows), step):
         part = slice(start, start + step)
-        home = auctions.auction[rows[part]]
-        copies = auctions.take(home)
-        probes = copies.offsets[:-1] + rows[part] - auctions.offsets[home]
-        changed_bids, changed_slots = copies.bids.copy(), copies.eligible_slots.copy()
-        changed_bids[probes], changed_slots[probes] = bids[part], eligible_slots[part]
-        scored = pricing.scoring.score(replace(copies, bids=changed_bids, max_slot=changed_slots))
+        copies, probes = auctions.with_reports(rows[part], bids[part], last_slot[part])
+        scored = pricing.scoring.score(copies)
         won[part] = pricing.engine.allocate(scored, ThresholdsFor.NOBODY).slot[probes]
     return won

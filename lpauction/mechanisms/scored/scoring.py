@@ -24,9 +24,8 @@ from lpauction.kernels.scores import (
 )
 from lpauction.market.auctions import Auctions
 from lpauction.market.priors.base import Prior
-from lpauction.mechanisms.scored.overrides import ResolvedTerms
 from lpauction.mechanisms.scored.score_function import ScoreFunction
-from lpauction.mechanisms.scored.terms import Terms, TermsByBidder
+from lpauction.mechanisms.scored.terms import ResolvedTerms, Terms, TermsByBidder
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,22 +53,13 @@ class Scoring:
         groups, tops = _groups(found.terms, auctions)
         return cls(rule, constraints, found, groups, tops, _boosts(found.terms, auctions))
 
-    @property
-    def terms(self) -> list[Terms]:
-        """Each group's terms."""
-        return self.resolved.terms
-
-    def group_of(self, auctions: Auctions) -> Ints:
-        """Return (rows,) the group of each row."""
-        return self.resolved.group_of(auctions)
-
     def reserves(self, auctions: Auctions) -> Floats:
         """Return (rows,) the least bid that each row may win with."""
-        return self._reserves[self.group_of(auctions)]
+        return self._reserves[self.resolved.group_of(auctions)]
 
     @cached_property
     def _reserves(self) -> Floats:
-        return np.array([entry.reserve or 0.0 for entry in self.terms])
+        return np.array([entry.reserve or 0.0 for entry in self.resolved.terms])
 
     def score(self, auctions: Auctions) -> ScoredAuctions:
         """Score the bids."""
@@ -86,25 +76,20 @@ class Scoring:
             )
         else:
             scores = np.empty(bids.shape)
-            group, clicks = self.group_of(auctions), kernel_clicks(auctions)
+            group, clicks = self.resolved.group_of(auctions), kernel_clicks(auctions)
+            reserves, last_slot = self.reserves(auctions), auctions.eligible_slots
             score_bids(
-                self.groups,
-                group,
-                self.reserves(auctions),
-                clicks,
-                auctions.eligible_slots,
-                auctions.bids,
-                scores.ravel(),
+                self.groups, group, reserves, clicks, last_slot, auctions.bids, scores.ravel()
             )
         for psi, rows, weight, offset in self._functions(auctions, slice(None)):
             excess = psi(bids[rows]) - offset
             may_win = (scores[rows] > -np.inf) & (excess > -np.inf)
             scores[rows] = np.where(may_win, weight * np.where(may_win, excess, 0.0), -np.inf)
-        boost = None if self.boosts is None else self.boosts[self.group_of(auctions)]
+        boost = None if self.boosts is None else self.boosts[self.resolved.group_of(auctions)]
         return ScoredAuctions(auctions, self.rule, scores, boost, self.constraints)
 
     def least_bids(
-        self, auctions: Auctions, rows: Ints, eligible_slots: Ints, scores: Floats
+        self, auctions: Auctions, rows: Ints, last_slot: Ints, scores: Floats
     ) -> tuple[Floats, Floats | None]:
         """Turn the threshold scores of ``rows`` into bids, in place.
 
@@ -114,12 +99,10 @@ class Scoring:
         if self._alike:
             least_bids_alike(self.groups, self._reserves[0], scores.reshape(-1))
             return scores, None
-        group, clicks = self.group_of(auctions), kernel_clicks(auctions)
+        group, clicks = self.resolved.group_of(auctions), kernel_clicks(auctions)
         functions = [(*each, scores[each[1]]) for each in self._functions(auctions, rows)]
         flat_ends, reserves = np.zeros(scores.shape), self.reserves(auctions)
-        flats = least_bids(
-            self.groups, group, reserves, clicks, rows, eligible_slots, scores, flat_ends
-        )
+        flats = least_bids(self.groups, group, reserves, clicks, rows, last_slot, scores, flat_ends)
         for psi, asked, weight, offset, needed in functions:
             reserve = reserves[rows[asked], None]
             low, high = psi.least_bids(needed, weight, offset)
@@ -130,8 +113,12 @@ class Scoring:
     @cached_property
     def _alike(self) -> bool:
         """Whether all bids share one score function, which rises strictly."""
-        shared, prior = self.groups, self.terms[0].prior
-        if len(self.terms) > 1 or isinstance(prior, tuple | ScoreFunction) or shared.ctr_power[0]:
+        shared, prior = self.groups, self.resolved.terms[0].prior
+        if (
+            len(self.resolved.terms) > 1
+            or isinstance(prior, tuple | ScoreFunction)
+            or shared.ctr_power[0]
+        ):
             return False
         return prior is None or not shared.curves.layout[0, HAS_FLATS]
 
@@ -141,7 +128,7 @@ class Scoring:
         """Yield each user's function, with which of ``rows`` it scores, their weights and offsets."""
         if not self.functions:
             return
-        group = self.group_of(auctions)[rows]
+        group = self.resolved.group_of(auctions)[rows]
         weight, offset = (column[rows, None] for column in self.affine(auctions))
         for psi, groups in self.functions.items():
             if (own := np.flatnonzero(np.isin(group, groups))).size:
@@ -151,7 +138,7 @@ class Scoring:
     def functions(self) -> dict[ScoreFunction, list[int]]:
         """The groups that each user's function scores."""
         found: dict[ScoreFunction, list[int]] = {}
-        for group, terms in enumerate(self.terms):
+        for group, terms in enumerate(self.resolved.terms):
             if isinstance(terms.prior, ScoreFunction):
                 found.setdefault(terms.prior, []).append(group)
         return found
@@ -163,20 +150,20 @@ class Scoring:
             isinstance(each, Restriction) for each in self.constraints
         )
 
-    def top_values(self, auctions: Auctions, rows: Ints | slice, eligible_slots: Ints) -> Floats:
+    def top_values(self, auctions: Auctions, rows: Ints | slice, last_slot: Ints) -> Floats:
         """Return the highest value that each of ``rows`` can have, given its last slot."""
-        return self.tops[self.group_of(auctions)[rows], eligible_slots - 1]
+        return self.tops[self.resolved.group_of(auctions)[rows], last_slot - 1]
 
     def affine(self, auctions: Auctions) -> tuple[Floats, Floats]:
         """Return (rows,) each row's weight and offset."""
-        group, weights = self.group_of(auctions), np.empty(auctions.rows)
+        group, weights = self.resolved.group_of(auctions), np.empty(auctions.rows)
         row_weights(self.groups, group, kernel_clicks(auctions), weights)
         return weights, self.groups.offset[group]
 
     @property
     def is_affine(self) -> bool:
         """Whether every bid may win and scores are affine in bids, so that LP duals price them."""
-        return not any(terms.reserve or terms.prior for terms in self.terms)
+        return not any(terms.reserve or terms.prior for terms in self.resolved.terms)
 
     @property
     def rewards_understating(self) -> bool:
@@ -185,7 +172,7 @@ class Scoring:
         Not under a plain rank rule, where its thresholds for the first slots stay as they are
         (Lemma 8 of the paper). Nor under VCG and its like, where it keeps what it adds to the total.
         """
-        if self.constraints or any(isinstance(terms.prior, tuple) for terms in self.terms):
+        if self.constraints or any(isinstance(terms.prior, tuple) for terms in self.resolved.terms):
             return True
         favours = (self.groups.offset < 0).any() or (
             self.boosts is not None and self.boosts.max() > 0

@@ -18,7 +18,7 @@ def side_payments(pricing: Pricing, form: str) -> Floats:
     if form == "paper":
         owed = _as_printed(pricing)
     else:
-        owed = pricing.engine.side_payments(gains(pricing), pricing.eligible_slots)
+        owed = pricing.engine.side_payments(gains(pricing), pricing.last_slot)
     by_row = np.zeros(pricing.auctions.rows)
     by_row[pricing.allocation.rows] = owed
     return by_row
@@ -34,10 +34,8 @@ def gains(pricing: Pricing) -> Floats:
         first = np.where(np.isfinite(payments[0, :, 0]), payments[:, :, 0], 0.0).T
         return np.maximum(first[:, :, None] - first[:, None, :], found)
     thresholds = np.stack([each.thresholds for each in stated])
-    top = np.stack(
-        [pricing.scoring.top_values(auctions, rows, each.eligible_slots) for each in stated]
-    )
-    misreport_gains(auctions.clicks(rows), payments, thresholds, top, pricing.eligible_slots, found)
+    top = np.stack([pricing.scoring.top_values(auctions, rows, each.last_slot) for each in stated])
+    misreport_gains(auctions.clicks(rows), payments, thresholds, top, pricing.last_slot, found)
     if np.isinf(found).any():
         raise InputError(
             f"{auctions.describe(rows[np.argwhere(np.isinf(found))[0, 0]])} could gain without limit "
@@ -50,9 +48,7 @@ def gains(pricing: Pricing) -> Floats:
 def _understated(pricing: Pricing) -> list[Pricing]:
     """Return the pricing that each row would face, alone, by stating each last slot."""
     lasts = range(1, pricing.auctions.slots + 1)
-    return [
-        replace(pricing, eligible_slots=np.minimum(pricing.eligible_slots, last)) for last in lasts
-    ]
+    return [replace(pricing, last_slot=np.minimum(pricing.last_slot, last)) for last in lasts]
 
 
 def _as_printed(pricing: Pricing) -> Floats:

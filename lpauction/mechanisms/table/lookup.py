@@ -1,6 +1,7 @@
-"""One market's table of outcomes, and the way from a log's rows to its entries."""
+"""One market's table, its keys in a file, and the way from a log's rows to its entries."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -63,7 +64,7 @@ class OutcomeTable:
                 kind[part], served[part] = self._types(
                     types, bids[part], auctions.eligible_slots[part]
                 )
-            within[rows] = types.eligible_slots[kind[rows]] <= auctions.eligible_slots[rows]
+            within[rows] = types.last_slot[kind[rows]] <= auctions.eligible_slots[rows]
             reported = np.full(len(auctions), _least(types))
             reported[auctions.auction[rows]] = kind[rows]
             profile += reported * space.stride(number)
@@ -71,10 +72,10 @@ class OutcomeTable:
         pays_all = self.domain == "values" and len(space.bidders) > 1
         return Placing(profile, seat, kind, served, within if pays_all else served)
 
-    def _types(self, types: Types, bids: Floats, eligible_slots: Ints) -> tuple[Ints, Bools]:
+    def _types(self, types: Types, bids: Floats, last_slot: Ints) -> tuple[Ints, Bools]:
         """Round each bid down to a type: of those that it covers, the last in ``levels``."""
         order = np.concatenate(types.levels)
-        eligible = types.eligible_slots <= eligible_slots[:, None]
+        eligible = types.last_slot <= last_slot[:, None]
         covered = (eligible & (types.values <= bids[:, None]).all(axis=2))[:, order]
         served: Bools = covered.sum(axis=1) > 0
         kind = np.full(len(bids), _least(types))
@@ -95,7 +96,7 @@ class OutcomeTable:
 
 def _least(types: Types) -> int:
     """Return the type that stands for a missing bidder: the absent one, or else the lowest."""
-    return int(types.levels[0][0] if types.eligible_slots.all() else types.eligible_slots.argmin())
+    return int(types.levels[0][0] if types.last_slot.all() else types.last_slot.argmin())
 
 
 def seats_in_tie_order(auctions: Auctions) -> Ints:
@@ -144,3 +145,41 @@ def _refuse(auctions: Auctions, faulty: Bools, cause: str) -> None:
             f"{auctions.describe(int(faulty.argmax()))} {cause}. A table fits only its own "
             "market: design it again for this one."
         )
+
+
+def table_keys(table: OutcomeTable) -> dict[str, Any]:
+    """Return one market's keys. Each distinct outcome is written once, with all its digits."""
+    keys: dict[str, Any] = {"incentives": table.incentives, "domain": table.domain}
+    if table.space.anonymous:
+        keys["anonymous"] = True
+    bidders = enumerate(table.space.bidders)
+    return keys | {"bidders": {types.label: _bidder(table, seat) for seat, types in bidders}}
+
+
+def _bidder(table: OutcomeTable, seat: int) -> dict[str, Any]:
+    space, types = table.space, table.space.bidders[seat]
+    parts = [table.payments[:, seat], table.side_payments[:, seat], table.chances[:, seat]]
+    entries = np.column_stack(parts)
+    # No entry is negative, so a row of zeros sorts first, and 0 always stands for nothing.
+    distinct, index = np.unique(np.vstack([entries, entries[0] * 0]), axis=0, return_inverse=True)
+    listed = []
+    for values, last_slot, probability in zip(
+        types.values.tolist(), types.last_slot.tolist(), types.probability.tolist(), strict=True
+    ):
+        kind = {"value": values if space.by_slot else values[0]}
+        kind |= {"max_slot": last_slot} if space.slotted else {}
+        listed.append((kind if last_slot else {"absent": True}) | {"probability": probability})
+    return {
+        "ctr": types.ctr.tolist(),
+        "types": listed,
+        "outcomes": [_outcome(*entry) for entry in distinct[1:].tolist()],
+        "table": [" ".join(map(str, row)) for row in index.ravel()[space.against(seat)].tolist()],
+    }
+
+
+def _outcome(payment: float, side_payment: float, *chances: float) -> dict[str, Any]:
+    keys: dict[str, Any] = {}
+    if any(chances):
+        keys = {"slot": chances.index(1) + 1} if 1 in chances else {"chances": list(chances)}
+    amounts = {"payment": payment, "side_payment": side_payment}
+    return keys | {name: amount for name, amount in amounts.items() if amount}

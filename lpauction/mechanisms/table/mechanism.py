@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -14,8 +14,7 @@ from lpauction.market.outcome import Outcome
 from lpauction.market.tie_order import lots
 from lpauction.mechanisms.base import Mechanism
 from lpauction.mechanisms.scored.mechanism import FORMAT
-from lpauction.mechanisms.table.lookup import OutcomeTable, Placing
-from lpauction.mechanisms.table.table_keys import table_keys
+from lpauction.mechanisms.table.lookup import OutcomeTable, Placing, table_keys
 
 _ROUNDING = 1e-12
 
@@ -34,6 +33,10 @@ class TableMechanism(Mechanism):
     def __repr__(self) -> str:
         profiles = sum(table.space.profiles for table in self.tables.values())
         return f"<TableMechanism {self.name}: {profiles:,} profiles of types>"
+
+    @property
+    def runs_on(self) -> Literal["arrays"]:
+        return "arrays"
 
     @classmethod
     def by_keyword(cls, own: Mapping[str, "TableMechanism"], *_: object) -> "TableMechanism":
@@ -80,27 +83,23 @@ class TableMechanism(Mechanism):
 
     def on_types(self, auctions: Auctions) -> Auctions | None:
         """Put each bid's type in its place, where a table's domain is its types; else None."""
-        bids, eligible_slots = (
-            auctions.bids.reshape(auctions.rows, -1).copy(),
-            auctions.eligible_slots.copy(),
-        )
+        bids = auctions.bids.reshape(auctions.rows, -1).copy()
+        last_slot = auctions.eligible_slots.copy()
         narrow = [each for each in self._placed(auctions) if each[0].domain == "types"]
         for table, chosen, _, placing in narrow:
             for seat, types in enumerate(table.space.bidders):
                 rows = auctions.rows_of(chosen)[placing.seat == seat]
                 kind = placing.kind[placing.seat == seat]
-                kind = np.where(types.eligible_slots[kind] > 0, kind, types.levels[0][0])
-                bids[rows, : table.space.slots], eligible_slots[rows] = (
+                kind = np.where(types.last_slot[kind] > 0, kind, types.levels[0][0])
+                bids[rows, : table.space.slots], last_slot[rows] = (
                     types.values[kind],
-                    types.eligible_slots[kind],
+                    types.last_slot[kind],
                 )
         if not narrow:
             return None
-        stated = auctions.max_slot is not None or (eligible_slots != auctions.eligible_slots).any()
+        stated = auctions.max_slot is not None or (last_slot != auctions.eligible_slots).any()
         return replace(
-            auctions,
-            bids=bids.reshape(auctions.bids.shape),
-            max_slot=eligible_slots if stated else None,
+            auctions, bids=bids.reshape(auctions.bids.shape), max_slot=last_slot if stated else None
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -111,12 +110,9 @@ class TableMechanism(Mechanism):
 
     def _placed(self, auctions: Auctions) -> Iterator[tuple[OutcomeTable, Ints, Auctions, Placing]]:
         """Yield each table in use, its auctions' indices, those auctions, and their places."""
-        keyword = np.zeros(len(auctions), int) if auctions.keyword is None else auctions.keyword
-        order = np.argsort(keyword, kind="stable")
-        codes, starts = np.unique(keyword[order], return_index=True)
-        for code, chosen in zip(codes, np.split(order, starts)[1:], strict=True):
-            table = self._table(None if auctions.keyword is None else auctions.keyword_labels[code])
-            part = auctions if len(codes) == 1 else auctions.take(chosen)
+        for keyword, chosen in auctions.by_keyword():
+            table = self._table(keyword)
+            part = auctions if len(chosen) == len(auctions) else auctions.take(chosen)
             yield table, chosen, part, table.place(part, self.name)
 
     def _table(self, keyword: str | None) -> OutcomeTable:

@@ -82,10 +82,8 @@ def _slot(fields: Fields, key: str, slots: int) -> int | None:
 
 def _types(label: str, fields: Fields, slots: int, by_slot: bool) -> Types:
     kinds = _tables(fields, "types")
-    values, eligible_slots = (
-        np.zeros((len(kinds), slots if by_slot else 1)),
-        np.zeros(len(kinds), np.int64),
-    )
+    values = np.zeros((len(kinds), slots if by_slot else 1))
+    last_slot = np.zeros(len(kinds), np.int64)
     for number, kind in enumerate(kinds):
         if _flag(kind, "absent"):
             kind.allow(("absent", "probability"))
@@ -93,19 +91,19 @@ def _types(label: str, fields: Fields, slots: int, by_slot: bool) -> Types:
         kind.allow(("value", "max_slot", "probability", "absent"))
         if "value" not in kind:
             kind.refuse("value", "Give the type's value per click.")
-        eligible_slots[number] = _slot(kind, "max_slot", slots) or slots
+        last_slot[number] = _slot(kind, "max_slot", slots) or slots
         values[number] = (
             _for_each_slot(kind, "value", slots) if by_slot else kind.number("value", 0)
         )
-    if not eligible_slots.any() or len(
-        np.unique(np.column_stack([eligible_slots, values]), axis=0)
-    ) < len(kinds):
+    if not last_slot.any() or len(np.unique(np.column_stack([last_slot, values]), axis=0)) < len(
+        kinds
+    ):
         fields.refuse("types", "Give at least one type with a value, and no type twice.")
     probability = np.array([kind.number("probability", 0, 1) or 0.0 for kind in kinds])
     if abs(probability.sum() - 1) > _ROUNDED:
         fields.refuse("types", f"Their probabilities sum to {probability.sum():.9g}. Make that 1.")
     return Types(
-        label, np.array(_for_each_slot(fields, "ctr", slots)), values, eligible_slots, probability
+        label, np.array(_for_each_slot(fields, "ctr", slots)), values, last_slot, probability
     )
 
 
@@ -127,8 +125,8 @@ def _entries(fields: Fields, space: TypeSpace, seat: int) -> Floats:
     if len(lines.keys) != len(types):
         fields.refuse("table", f"Give one line for each of the {len(types)} types.")
     index = [_line(lines, key, space.profiles // len(types), len(listed)) for key in lines.keys]
-    for key, numbers, eligible_slots in zip(lines.keys, index, types.eligible_slots, strict=True):
-        if outcomes[numbers, 2 + eligible_slots if eligible_slots else 0 :].any():
+    for key, numbers, last_slot in zip(lines.keys, index, types.last_slot, strict=True):
+        if outcomes[numbers, 2 + last_slot if last_slot else 0 :].any():
             lines.refuse(key, "Give a type no slot past its max_slot, and an absent type only 0.")
     entries = np.empty((space.profiles, 2 + slots))
     entries[space.against(seat)] = outcomes[np.array(index)]

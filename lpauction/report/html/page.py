@@ -1,23 +1,20 @@
 """``write_report``: one self-contained HTML page to decide from."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
 
-from lpauction.core.arrays import Seed, generator
+from lpauction.core.arrays import Seed
 from lpauction.core.display import counted
 from lpauction.core.errors import InputError
 from lpauction.designs.result import Design
 from lpauction.evaluation.comparison import Comparison
 from lpauction.files.output.atomic import check_output, replacing
-from lpauction.market.auctions import Auctions, check_auctions
-from lpauction.report.html import summary as page_answer
+from lpauction.market.auctions import Auctions
+from lpauction.report.html import summary
 from lpauction.report.html.sections import sections
 from lpauction.report.plots.style import shortened, spelt_out
 from lpauction.version import __version__
-from lpauction.workflows.candidates import candidates_in, check_agreement
-from lpauction.workflows.evidence import MOST_AUCTIONS, Evidence, gather
+from lpauction.workflows.evidence import Evidence, evidence_for
 from lpauction.workflows.log import Log
 
 
@@ -50,25 +47,6 @@ def check_page_path(path: str | os.PathLike[str]) -> None:
         raise InputError(f"{path} is not the name of a page. Give one that ends in .html.")
 
 
-def evidence_for(auctions: Auctions | Log, result: Comparison | Design, rng: Seed) -> Evidence:
-    """Make sure that ``result`` belongs to the log, and run the checks and the breakdowns."""
-    if not isinstance(result, Comparison | Design):
-        raise InputError(f"result is a {type(result).__name__}. Give that of compare or design.")
-    if not isinstance(auctions, Log):
-        check_auctions(auctions)
-    if len(auctions) != result.auctions:
-        raise InputError(
-            f"The result is for {counted(result.auctions, 'auction')}, but the log has "
-            f"{len(auctions):,}. Pass the log that the result came from."
-        )
-    candidates, draw = candidates_in(result), generator(rng)
-    if isinstance(auctions, Log):
-        auctions = auctions.sample(MOST_AUCTIONS if auctions.streamed else None, rng=draw)
-    if isinstance(result, Comparison) and len(auctions) == result.auctions:
-        check_agreement(auctions, result, candidates.rules)
-    return gather(auctions, result, candidates, draw)
-
-
 def write_page(path: str | os.PathLike[str], evidence: Evidence) -> None:
     """Lay out the page, and write it."""
     from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -82,14 +60,14 @@ def write_page(path: str | os.PathLike[str], evidence: Evidence) -> None:
         lstrip_blocks=True,
     )
     pages.filters["shortened"] = shortened
-    tone, headline = page_answer.headline(evidence)
+    tone, headline = summary.headline(evidence)
     text = pages.get_template("page.html").render(
         kind="design" if isinstance(evidence.result, Design) else "comparison",
         market=_market(evidence),
         tone=tone,
         headline=headline,
-        cards=list(page_answer.cards(evidence)),
-        cautions=list(page_answer.cautions(evidence)),
+        cards=list(summary.cards(evidence)),
+        cautions=list(summary.cautions(evidence)),
         sections=sections(evidence),
         version=__version__,
     )

@@ -1,7 +1,5 @@
 """The report's sections: for each, its finding, its plot, its tables and its small print."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial

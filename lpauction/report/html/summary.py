@@ -1,7 +1,5 @@
 """The words that lead the report: what to run, what it gains, and what was checked."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 

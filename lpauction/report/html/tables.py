@@ -1,12 +1,9 @@
 """The report's tables, as text."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from lpauction.bidders.envy_free import AtEquilibrium
 from lpauction.core.display import amount, counted
 from lpauction.core.errors import InputError
 from lpauction.designs.family import OptimalityBound
@@ -92,7 +89,7 @@ def parameter_tables(name: str, rule: Mechanism) -> tuple[str, list[HtmlTable]]:
     """Say in words what a rule does, and lay out its terms and limits."""
     subject = opening(name)
     try:
-        keys = (rule.rule if isinstance(rule, AtEquilibrium) else rule).to_dict()
+        keys = rule.to_dict()
     except InputError:
         return f"{subject} has Python code in it, so its parameters are in its source.", []
     words = (

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lpauction.core.arrays import Floats
 from lpauction.core.display import amount, counted
 from lpauction.core.errors import InputError
 from lpauction.files.mechanisms import MechanismSource
 from lpauction.market.auctions import Auctions
-from lpauction.report.plots.bidder import Bidder
-from lpauction.report.plots.style import finish, given_or_new
+from lpauction.report.plots.style import bidder_title, finish, given_or_new
+from lpauction.workflows.bidder import Bidder
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,7 +39,7 @@ def choice_regions(
     """
     who = Bidder.find(auctions, bidder, mechanism, auction)
     _check(who)
-    clicks, bids, prices = who.auction.clicks()[who.row], who.auction.bids[who.row], _prices(who)
+    clicks, bids, prices = who.auction.clicks()[who.row], who.auction.bids[who.row], who.prices()
     shown = np.concatenate([bids, prices])
     top = 1.5 * shown[np.isfinite(shown)].max(initial=0.0) or 1.0
     # A slot that cannot be won has its price, and so its region, outside the picture.
@@ -59,7 +57,9 @@ def choice_regions(
     if not np.isnan(bids).any():
         ax.plot(*bids, "o", color="black", clip_on=False, label="its bids")
     ax.set(xlim=(0, top), ylim=(0, top))
-    return finish(ax, who.title, "Bid per click for slot 1", "Bid per click for slot 2")
+    return finish(
+        ax, bidder_title(who.labels), "Bid per click for slot 1", "Bid per click for slot 2"
+    )
 
 
 def _check(who: Bidder) -> None:
@@ -74,7 +74,7 @@ def _check(who: Bidder) -> None:
             f"Choice regions are drawn for 2 slots, but this log has {counted(auction.slots, 'slot')}"
             ". Use menus to list the prices."
         )
-    if not who.pays_truthfully:
+    if not who.rule.prices_are_truthful:
         raise InputError(
             f"Under {who.rule.name} a bidder does not choose between fixed prices. "
             'Use payment = "truthful", which gives out the same slots.'
@@ -84,14 +84,6 @@ def _check(who: Bidder) -> None:
             f"{auction.describe(who.row)} gets no clicks in one slot, so its bid for that slot "
             "decides nothing. Use menus to list its prices."
         )
-
-
-def _prices(who: Bidder) -> Floats:
-    """Return the prices per click, those of a slot that the bidder did not bid for included."""
-    bids = who.auction.bids.copy()
-    bids[who.row] = np.nan_to_num(bids[who.row])
-    payments = who.rule.menus(replace(who.auction, bids=bids)).payments[who.row]
-    return payments / who.auction.clicks()[who.row]
 
 
 def _offer(slot: int, price: float) -> str:

@@ -13,15 +13,7 @@ from lpauction.evaluation import breakdowns
 from lpauction.evaluation.compare import by_name
 from lpauction.evaluation.comparison import Comparison
 from lpauction.files.mechanisms import MechanismSource, load_mechanism
-from lpauction.report.plots.style import (
-    compact,
-    given_or_new,
-    legend_below,
-    letters_across,
-    literal,
-    mark_amounts,
-    told_apart,
-)
+from lpauction.report.plots import style
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,12 +35,12 @@ def frontier(result: Comparison | Design, *, ax: Axes | None = None) -> Axes:
     A design made with ``frontier=5`` also shows the best trade-offs that its family offers.
     """
     if isinstance(result, Comparison):
-        return draw_frontier(given_or_new(ax), result.baseline, result, (), "")
+        return draw_frontier(style.given_or_new(ax), result.baseline, result, (), "")
     if not isinstance(result, Design):
         raise InputError(f"Got {type(result).__name__}. Give the result of compare or design.")
     if result.held_out is None and not result.frontier:
         raise InputError("This design measured nothing. Give it a holdout, or frontier=5.")
-    ax = given_or_new(ax)
+    ax = style.given_or_new(ax)
     return draw_frontier(ax, result.baseline, result.held_out, result.frontier, result.family)
 
 
@@ -57,7 +49,7 @@ def reserve(
 ) -> Axes:
     """Plot revenue and welfare against one reserve for everyone, in place of the mechanism's own."""
     curve = breakdowns.reserve_curve(auctions, load_mechanism(mechanism))
-    return draw_reserve(given_or_new(ax), curve)
+    return draw_reserve(style.given_or_new(ax), curve)
 
 
 def slot_prices(
@@ -67,8 +59,8 @@ def slot_prices(
     ax: Axes | None = None,
 ) -> Axes:
     """Plot each slot's mean price per click under each mechanism, given as to ``compare``."""
-    outcomes = {name: rule.run(auctions, rng=0) for name, rule in by_name(mechanisms).items()}
-    return draw_slot_prices(given_or_new(ax), breakdowns.prices_by_slot(outcomes))
+    outcomes = breakdowns.outcomes(auctions, by_name(mechanisms))
+    return draw_slot_prices(style.given_or_new(ax), breakdowns.prices_by_slot(outcomes))
 
 
 def bidders(
@@ -82,8 +74,8 @@ def bidders(
 
     Anonymous bidders are grouped by the size of their bids.
     """
-    after, before = (load_mechanism(each).run(auctions, rng=0) for each in (mechanism, baseline))
-    return draw_bidders(given_or_new(ax), breakdowns.bidder_changes(after, before))
+    after, before = breakdowns.outcomes(auctions, by_name([mechanism, baseline])).values()
+    return draw_bidders(style.given_or_new(ax), breakdowns.bidder_changes(after, before))
 
 
 def draw_frontier(
@@ -114,11 +106,11 @@ def draw_frontier(
         path = np.array([(change(each.welfare)[0], change(each.revenue)[0]) for each in points])
         [line] = ax.plot(*path.T, ".-", color="0.15", linewidth=1, markersize=5, zorder=1.9)
         entries.append((line, f"frontier of {family}"))
-    mark_amounts(ax.xaxis, _ticks_across(ax), shares=shares)
-    mark_amounts(ax.yaxis, 6, shares=shares)
+    style.mark_amounts(ax.xaxis, _ticks_across(ax), shares=shares)
+    style.mark_amounts(ax.yaxis, 6, shares=shares)
     ax.margins(0.08)
     ax.set(xlabel="Change in welfare", ylabel="Change in revenue")
-    legend_below(ax, entries)
+    style.legend_below(ax, entries)
     return ax
 
 
@@ -129,14 +121,18 @@ def draw_reserve(ax: Axes, curve: breakdowns.ReserveCurve) -> Axes:
     [welfare] = ax.plot(curve.reserves, curve.welfare, "--", color=_GREY, linewidth=1.2)
     best = curve.reserves[curve.peak]
     [peak] = ax.plot(best, curve.revenue[curve.peak], "o", color=_BLUE)
-    entries = [(revenue, "revenue"), (welfare, "welfare"), (peak, f"peak, at {compact(best, 3)}")]
+    entries = [
+        (revenue, "revenue"),
+        (welfare, "welfare"),
+        (peak, f"peak, at {style.compact(best, 3)}"),
+    ]
     if curve.own != curve.revenue[0]:
         entries.append((ax.axhline(curve.own, color=_ORANGE, linestyle=":"), "own reserves"))
 
-    mark_amounts(ax.xaxis, _ticks_across(ax))
-    mark_amounts(ax.yaxis, 5)
+    style.mark_amounts(ax.xaxis, _ticks_across(ax))
+    style.mark_amounts(ax.yaxis, 5)
     ax.set(xlabel="Reserve per click", ylabel="Mean per auction")
-    legend_below(ax, entries)
+    style.legend_below(ax, entries)
     return ax
 
 
@@ -151,23 +147,23 @@ def draw_slot_prices(ax: Axes, prices: Mapping[str, breakdowns.SlotPrices]) -> A
     ]
     ax.update_datalim([(1, 0)])
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-    mark_amounts(ax.yaxis, 5)
+    style.mark_amounts(ax.yaxis, 5)
     ax.margins(y=0.08)
     ax.set(xlabel="Slot", ylabel="Mean price per click", xlim=(0.6, len(slots) + 0.4))
-    legend_below(ax, entries)
+    style.legend_below(ax, entries)
     return ax
 
 
 def draw_bidders(ax: Axes, changes: pd.DataFrame) -> Axes:
     """Draw a bar for each of the rows of ``bidder_changes`` that matter most."""
     shown = breakdowns.extremes(changes, MOST_BIDDERS)
-    places, room = np.arange(len(shown)), letters_across(ax, 0.36)
+    places, room = np.arange(len(shown)), style.letters_across(ax, 0.36)
     ax.barh(places, shown.surplus, 0.66, color=np.where(shown.surplus > 0, _BLUE, _ORANGE))
     ax.axvline(0, color="0.15", linewidth=0.8)
-    ax.set_yticks(places, told_apart(list(shown.iloc[:, 0]), room), **literal())
+    ax.set_yticks(places, style.told_apart(list(shown.iloc[:, 0]), room), **style.literal())
     ax.tick_params(axis="y", length=0)
     ax.grid(False, axis="y")
-    mark_amounts(ax.xaxis, 3 if room < 20 else 6)
+    style.mark_amounts(ax.xaxis, 3 if room < 20 else 6)
     which = changes.columns[0].capitalize()
     if len(shown) < len(changes):
         which = f"{len(shown)} of {len(changes):,} bidders"
@@ -176,7 +172,7 @@ def draw_bidders(ax: Axes, changes: pd.DataFrame) -> Axes:
 
 
 def _ticks_across(ax: Axes) -> int:
-    return max(letters_across(ax, 1.0) // 10, 2)
+    return max(style.letters_across(ax, 1.0) // 10, 2)
 
 
 def _marked(name: str, no_forecast: bool) -> str:

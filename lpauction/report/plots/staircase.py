@@ -11,8 +11,8 @@ from lpauction.core.errors import InputError
 from lpauction.files.mechanisms import MechanismSource
 from lpauction.market.auctions import Auctions
 from lpauction.market.menus import Menus
-from lpauction.report.plots.bidder import Bidder
-from lpauction.report.plots.style import finish, given_or_new
+from lpauction.report.plots.style import bidder_title, finish, given_or_new
+from lpauction.workflows.bidder import Bidder
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,7 +52,7 @@ def staircase(
             "A staircase needs one bid from each bidder, but these bids are by slot. "
             "With two slots, use choice_regions."
         )
-    menus = who.rule.menus(who.auction)
+    menus = who.menus()
     steps, bid = _steps(menus, who.row), who.auction.bids[who.row]
     right = 1.2 * max([bid, *(step.threshold for step in steps)]) or 1.0
     heights = [0.0, *(step.clicks for step in steps)]
@@ -72,7 +72,7 @@ def staircase(
     for step in steps if len(steps) <= _MOST_NAMED_STEPS else ():
         ax.annotate(f"slot {step.slot}", step[:2], xytext=(3, 4), textcoords="offset points")
     ax.set(xlim=(0, right), ylim=(0, 1.12 * heights[-1] or 1.0))
-    return finish(ax, who.title, "Bid per click", "Clicks")
+    return finish(ax, bidder_title(who.labels), "Bid per click", "Clicks")
 
 
 def _steps(menus: Menus, row: int) -> list[_Step]:
@@ -89,7 +89,7 @@ def _steps(menus: Menus, row: int) -> list[_Step]:
 def _shade_payment(ax: Axes, who: Bidder, menus: Menus, steps: list[_Step]) -> None:
     outcome, row = menus.outcome, who.row
     won = outcome.clicks[row]
-    if not who.pays_truthfully:
+    if not who.rule.prices_are_truthful:
         steps = [_Step(outcome.price[row], won, outcome.slot_index[row] + 1)]
     corners, below = [(0.0, 0.0)], 0.0
     for step in steps:

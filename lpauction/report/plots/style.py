@@ -157,3 +157,8 @@ def mark_amounts(axis: Axis, ticks: int, *, shares: bool = False) -> None:
     axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
     scale, unit = (100, "%") if shares else (1, "")
     axis.set_major_formatter(lambda number, _: compact(number * scale, 6) + unit)
+
+
+def bidder_title(labels: Sequence[str]) -> str:
+    """Head a plot with the labels of a bidder, an auction and a mechanism."""
+    return "Bidder {}, auction {} ({})".format(*(shortened(each, 18) for each in labels))

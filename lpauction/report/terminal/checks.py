@@ -6,12 +6,11 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from lpauction.core.display import amount, counted
-from lpauction.report.terminal.layout import first_of
+from lpauction.report.terminal.layout import Part, first_of
 
 if TYPE_CHECKING:
     from lpauction.checks.audit.result import Audit
     from lpauction.checks.findings import Verification
-    from lpauction.report.terminal.layout import Part
 
 
 def verification_parts(found: Verification) -> Iterator[Part]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from lpauction.core.display import amount, counted
 from lpauction.evaluation.comparison import MEASURES
-from lpauction.report.terminal.layout import first_of, table
+from lpauction.report.terminal.layout import Part, first_of, table
 from lpauction.report.terminal.outcomes import frame_table
 
 if TYPE_CHECKING:
@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from lpauction.designs.result import Design
     from lpauction.evaluation.comparison import Comparison
     from lpauction.paper.demo import Demo
-    from lpauction.report.terminal.layout import Part
 
 _MOST_BIDDERS = 12
 _PARAMETERS = ("weight", "ctr_power", "offset", "reserve", "boost", "prices", "prior")

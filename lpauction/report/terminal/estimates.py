@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lpauction.core.display import amount, counted
-from lpauction.report.terminal.layout import table
+from lpauction.report.terminal.layout import Part, table
 
 if TYPE_CHECKING:
     from lpauction.estimation.clicks.estimate import ClickRates
     from lpauction.estimation.values.bounds import ValueBounds
-    from lpauction.report.terminal.layout import Part
 
 _MOST_ROWS = 24
 _DIGITS = 3

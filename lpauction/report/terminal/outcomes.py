@@ -10,14 +10,13 @@ import numpy as np
 
 from lpauction.core.display import amount, counted
 from lpauction.market.outcome import Outcome
-from lpauction.report.terminal.layout import first_of, table
+from lpauction.report.terminal.layout import Part, first_of, table
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from lpauction.checks.findings import Violation
     from lpauction.market.menus import Menus
-    from lpauction.report.terminal.layout import Part
 
 _MOST_ROWS = 24
 _MOST_MENU_ROWS = 100

@@ -9,14 +9,13 @@ from typing import TYPE_CHECKING
 from lpauction.core.display import amount
 from lpauction.files.output.atomic import replacing
 from lpauction.paper.study import ERRORS_APART, Study
-from lpauction.report.terminal.layout import table
+from lpauction.report.terminal.layout import Part, table
 from lpauction.report.terminal.outcomes import frame_table
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-    from lpauction.report.terminal.layout import Part
 
 _TITLES = {
     1: "revenue and welfare",

@@ -154,20 +154,20 @@ def test_amounts_rounded_to_cents_need_the_option():
 
 @pytest.mark.parametrize("rule", RULES[:5])
 def test_a_fault_in_the_kernels_is_caught(rule, monkeypatch):
-    sound = FastEngine.clear
+    sound = FastEngine.allocate
 
     def faulty(*given):
-        clearing = sound(*given)
-        return replace(clearing, externalities=clearing.externalities * 0.999)
+        allocation = sound(*given)
+        return replace(allocation, externalities=allocation.externalities * 0.999)
 
-    monkeypatch.setattr(FastEngine, "clear", faulty)
+    monkeypatch.setattr(FastEngine, "allocate", faulty)
     assert {each.check for each in lp.verify(lp.paper_market(3), rule).violations} == {"payment"}
 
 
 def test_the_fast_path_must_follow_the_tie_rule(monkeypatch):
-    sound = FastEngine.clear
+    sound = FastEngine.allocate
     monkeypatch.setattr(
-        FastEngine, "clear", lambda *given: replace(sound(*given), slot=np.int32([-1, 0]))
+        FastEngine, "allocate", lambda *given: replace(sound(*given), slot=np.int32([-1, 0]))
     )
     found = lp.verify(lp.Auctions.from_arrays([[2, 2]], [1]), {"payment": "first-price"})
     assert [each.check for each in found.violations] == ["tie rule"]

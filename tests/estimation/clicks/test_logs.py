@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 import lpauction as lp
 from lpauction.cli.estimate import clicks
-from lpauction.cli.shell import StandardForm
+from lpauction.cli.shell import CommandGroup
 from lpauction.estimation.clicks.estimate import estimate_clicks
 from support.clicks import estimated, simulated, totals
 from support.commands import invoke
@@ -20,7 +20,7 @@ RISING = totals([[100, 300, 50], [200, 600, 100]], np.full((2, 3), 10_000))
 
 def command(*words, status=0):
     result = CliRunner().invoke(
-        StandardForm(commands=[clicks]), ["clicks", *map(str, words)], catch_exceptions=False
+        CommandGroup(commands=[clicks]), ["clicks", *map(str, words)], catch_exceptions=False
     )
     assert result.exit_code == status, result.output
     return result

@@ -82,7 +82,7 @@ def test_the_stacked_perturbation_is_each_auctions_least(solver, games):
         game = Game.draw(rng, separable=trial % 2, reserves=reserves, short=short, flat=flat)
         bids = rng.uniform(1, 9, (6, len(game.weight)))
         scales = np.array([1e-8, 1, 1e8] * 2) if reserves == "none" else np.ones(6)
-        log = lp.Auctions.from_arrays(bids * scales[:, None], game.clicks, game.eligible_slots)
+        log = lp.Auctions.from_arrays(bids * scales[:, None], game.clicks, game.last_slot)
         change = infer_values(log, game.rule(), solver=solver).perturbation.reshape(bids.shape)
         least = [game.solve(each) for each in bids]
         assert np.abs(change).sum(axis=1) / scales == pytest.approx(least, abs=1e-6)

@@ -12,7 +12,7 @@ from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 from lpauction.report.html import sections as page_sections
 from lpauction.report.html.page import write_report
 from lpauction.workflows import evidence
-from lpauction.workflows.candidates import candidates
+from lpauction.workflows.evidence import candidates_in
 from support.commands import invoke
 from support.pages import Page, report
 
@@ -23,9 +23,9 @@ PASSED = ["Verified", "Audit passed"]
 @pytest.fixture(autouse=True)
 def _quickly(monkeypatch):
     """Check few auctions and draw nothing: the plots have tests of their own."""
-    monkeypatch.setattr(evidence, "_KERNEL", evidence._Budget(20_000, 5, 2_000))
-    monkeypatch.setattr(evidence, "_PYTHON", evidence._Budget(50, 5, 500))
-    monkeypatch.setattr(evidence, "_SOLVER", evidence._Budget(3, 2, 60))
+    monkeypatch.setitem(evidence._BUDGETS, "kernels", evidence._Budget(20_000, 5, 2_000))
+    monkeypatch.setitem(evidence._BUDGETS, "python", evidence._Budget(50, 5, 500))
+    monkeypatch.setitem(evidence._BUDGETS, "solver", evidence._Budget(3, 2, 60))
     monkeypatch.setattr(evidence, "_FRONTIER_FITTED", 20)
     monkeypatch.setattr(page_sections, "drawing", lambda *_: None)
 
@@ -82,7 +82,7 @@ def test_a_clear_gain_comes_before_a_larger_doubtful_one():
     found = replace(
         found, mechanisms=(*found.mechanisms[:2], replace(found["lucky"], revenue=doubtful))
     )
-    assert candidates(found).challenger == "floor"
+    assert candidates_in(found).challenger == "floor"
 
 
 class Overcharging(ScoredMechanism):
@@ -142,7 +142,7 @@ def bids(tmp_path):
 
 
 def test_a_streamed_log_is_sampled(tmp_path, bids, monkeypatch):
-    monkeypatch.setattr("lpauction.report.html.page.MOST_AUCTIONS", 30)
+    monkeypatch.setattr("lpauction.workflows.evidence.MOST_AUCTIONS", 30)
     with open_log(bids, [1, 0.5], part_rows=50) as log:
         assert log.streamed
         page = report(tmp_path, log, log.compare(RESERVE))

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from lpauction.core.arrays import Floats
 from lpauction.core.errors import InputError, suggestion
 from lpauction.files.mechanisms import MechanismSource, load_mechanism
 from lpauction.market.auctions import Auctions, check_auctions
-from lpauction.mechanisms.price_menus import PriceMenus
-from lpauction.mechanisms.scored.mechanism import ScoredMechanism
-from lpauction.report.plots.style import shortened
+from lpauction.market.menus import Menus
+from lpauction.mechanisms.base import Mechanism
 
 
 @dataclass(frozen=True, eq=False)
 class Bidder:
     """The row ``row`` of the lone auction ``auction``, under ``rule``."""
 
-    rule: ScoredMechanism | PriceMenus
+    rule: Mechanism
     auction: Auctions
     row: int
 
@@ -27,7 +29,7 @@ class Bidder:
         """Look up a bidder and an auction by their labels."""
         check_auctions(auctions)
         rule = load_mechanism(mechanism)
-        if not isinstance(rule, ScoredMechanism | PriceMenus):
+        if not rule.states_prices:
             raise InputError(
                 f"{rule.name} does not state its prices, so they cannot be drawn. "
                 "Use a declared mechanism or price menus."
@@ -41,14 +43,18 @@ class Bidder:
             )
         return cls(rule, one, names.index(str(bidder)))
 
-    @property
-    def pays_truthfully(self) -> bool:
-        """Whether its payment, side payments apart, is the truthful one."""
-        return isinstance(self.rule, PriceMenus) or self.rule.payment == "truthful"
+    def menus(self) -> Menus:
+        """Return the auction's outcome and menus."""
+        return self.rule.menus(self.auction)
 
     @property
-    def title(self) -> str:
-        """The bidder, the auction and the mechanism, fit to head a plot."""
-        name = self.auction.bidder_names()[self.row]
-        labels = (shortened(each, 18) for each in (name, self.auction.label(0), self.rule.name))
-        return "Bidder {}, auction {} ({})".format(*labels)
+    def labels(self) -> tuple[str, str, str]:
+        """Those of the bidder, the auction and the mechanism."""
+        return self.auction.bidder_names()[self.row], self.auction.label(0), self.rule.name
+
+    def prices(self) -> Floats:
+        """Return its prices per click, those of a slot that it did not bid for included."""
+        bids = self.auction.bids.copy()
+        bids[self.row] = np.nan_to_num(bids[self.row])
+        payments = self.rule.menus(replace(self.auction, bids=bids)).payments[self.row]
+        return payments / self.auction.clicks()[self.row]

@@ -1,0 +1,35 @@
+from . import plot as plot
+from .checks.audit.run import audit as audit
+from .checks.menus import menus as menus
+from .checks.verify.run import verify as verify
+from .core.errors import InputError as InputError
+from .core.errors import InputWarning as InputWarning
+from .core.errors import SolverError as SolverError
+from .designs.design import design as design
+from .designs.optimal.fit import optimal_mechanism as optimal_mechanism
+from .estimation.clicks.estimate import estimate_clicks as estimate_clicks
+from .estimation.values.infer import equilibrium_bids as equilibrium_bids
+from .estimation.values.infer import infer_values as infer_values
+from .evaluation.compare import compare as compare
+from .files.bids import read_auctions as read_auctions
+from .files.mechanisms import load_mechanism as load_mechanism
+from .files.mechanisms import load_prior as load_prior
+from .files.mechanisms import save_mechanism as save_mechanism
+from .files.outcomes import write_outcome as write_outcome
+from .market.auctions import Auctions as Auctions
+from .market.outcome import Outcome as Outcome
+from .mechanisms.base import Mechanism as Mechanism
+from .mechanisms.price_menus import PriceMenus as PriceMenus
+from .paper.algorithms import compute_prices as compute_prices
+from .paper.algorithms import optmatch as optmatch
+from .paper.demo import demo as demo
+from .paper.market import paper_market as paper_market
+from .paper.study import study as study
+from .report.html.page import write_report as write_report
+from .solvers.solve import solve as solve
+from .workflows.auction_models import assignment_model as assignment_model
+from .workflows.auction_models import export as export
+from .workflows.auction_models import price_model as price_model
+from .workflows.log import open_log as open_log
+
+__version__: str
