@@ -1,37 +1,77 @@
 """How kernels are compiled, and how they are spread over the cores."""
 
+import inspect
 import os
+import warnings
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import suppress
+from contextvars import ContextVar
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
+from threading import Event
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
+_KERNELS = Path(__file__).parent
+_abandoned: ContextVar[Event] = ContextVar("abandoned")
+
 
 @cache
-def _fingerprint() -> str:
-    """Return a digest of all the source that can be compiled into a kernel."""
-    folder = Path(__file__).parent
-    sources = (*sorted(folder.rglob("*.py")), folder.parent / "core" / "arrays.py")
+def _fingerprint(folder: Path) -> str:
+    """Return a digest of all the source that can be compiled into a kernel in ``folder``."""
+    package = _KERNELS if folder.is_relative_to(_KERNELS) else folder
+    shared = (Path(__file__), _KERNELS.parent / "core" / "arrays.py")
+    sources = (*sorted(package.rglob("*.py")), *shared)
     return sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:10]
+
+
+class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+    """numba's cache, in which a damaged file or a full disk costs only the time to compile."""
+
+    def load_overload(self, sig: object, target_context: object) -> object:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # Unpickling a damaged file can raise anything.
+            self._forget()
+            return None
+
+    def save_overload(self, sig: object, data: object) -> None:
+        try:
+            super().save_overload(sig, data)
+        except Exception as error:
+            self._forget()  # The index is written first, and may now name another signature's code.
+            _warn_unsaved(getattr(error, "strerror", None) or type(error).__name__)
+
+    def _forget(self) -> None:
+        with suppress(OSError):
+            Path(self._cache_file._index_path).unlink()
+
+
+@cache
+def _warn_unsaved(cause: str) -> None:
+    warnings.warn(
+        f"The compiled kernels cannot be saved ({cause}), so the next run compiles them again. "
+        "Set NUMBA_CACHE_DIR to a folder with room.",
+        stacklevel=1,
+    )
 
 
 def _compiled(function: _Function, **options: object) -> _Function:
     # numba's cache is named after the function and watches only its own file. Without this, an
     # upgrade that changed a step in another file would go on running the old step.
-    function.__qualname__ += f"_{_fingerprint()}"
-    options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # Neither the install nor the home folder is writable.
-        return cast(_Function, numba.njit(**options)(function))
+    function.__qualname__ += f"_{_fingerprint(Path(inspect.getfile(function)).parent)}"
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    with suppress(RuntimeError):  # Neither the install nor the home folder is writable.
+        compiled._cache = _ForgivingCache(function)
+    return cast(_Function, compiled)
 
 
 def kernel(function: _Function) -> _Function:
@@ -68,5 +108,22 @@ def on_all_cores(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> It
     if len(items) < 2 or cores() < 2:
         yield from map(work, items)
         return
-    with ThreadPoolExecutor(cores()) as pool:
+    abandoned, wait = Event(), True
+    pool = ThreadPoolExecutor(cores(), initializer=_abandoned.set, initargs=(abandoned,))
+    try:
         yield from pool.map(work, items)
+    except KeyboardInterrupt:
+        wait = False  # A thread that is compiling cannot be stopped.
+        raise
+    finally:
+        abandoned.set()
+        pool.shutdown(wait, cancel_futures=True)
+
+
+def stop_if_abandoned() -> None:
+    """End this thread of ``on_all_cores`` if nobody waits for it. Long work calls it often.
+
+    Only the main thread hears Ctrl-C.
+    """
+    if (abandoned := _abandoned.get(None)) and abandoned.is_set():
+        raise CancelledError

@@ -14,7 +14,7 @@ from lpauction.designs.family import Fit, FitOptions
 from lpauction.designs.pooling import MANY_BIDS, z_score_needed
 from lpauction.designs.rank.line_search import Line, as_sample, objective, point_of
 from lpauction.evaluation.intervals import FEW_BIDS, z_score
-from lpauction.kernels.compiling import on_all_cores
+from lpauction.kernels.compiling import on_all_cores, stop_if_abandoned
 from lpauction.kernels.rank_search import RESERVE, WEIGHT, Point, Sample
 from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.base import Mechanism
@@ -234,6 +234,7 @@ class RankSearch:
 
 def _ends_of_move(line: Line, member: int, span: float) -> tuple[float, float]:
     """Return the x at which ``member``'s group stands, and the best x within ``span`` of it."""
+    stop_if_abandoned()
     now = float(line.point.parameters[line.kind, member])
     if line.kind == WEIGHT:
         return 1.0, line.best(max(1 / span, 1 / _HEAVIEST / now), min(span, _HEAVIEST / now))
