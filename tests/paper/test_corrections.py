@@ -1,4 +1,4 @@
-"""Corrections 2 to 6: what is printed fails, and what replaces it holds."""
+"""Corrections 2 to 7: what is printed fails, and what replaces it holds."""
 
 import numpy as np
 import pytest
@@ -118,6 +118,18 @@ def test_6_example_1_as_printed_needs_equal_click_rates(ctr, truthful):
     assert lp.load_mechanism(example_1_as_printed).run(auctions).payment.min() < 0
     assert lp.audit(auctions, "models/nonlinear_menus.py", probes=2000).ok
     assert not lp.menus(auctions, "models/nonlinear_menus.py").payments.min(axis=1).any()
+
+
+def test_7_overstating_max_slot_lowers_the_price_of_the_same_slot():
+    honest, lying = (run("rank", [[10, 8, 1]], [1, 0.6], [k, 2, 2]) for k in (1, 2))
+    assert honest.slot_index[0] == lying.slot_index[0] == 0
+    assert (honest.net_payment[0], lying.net_payment[0]) == pytest.approx((8, 3.8))
+
+
+def test_7_overstating_max_slot_earns_a_side_payment_for_nothing():
+    honest, lying = (run({"reserve": 2}, [[0, 8]], [1, 0.6], [k, 2]) for k in (1, 2))
+    assert honest.slot_index[0] == lying.slot_index[0] == -1
+    assert (honest.net_payment[0], lying.net_payment[0]) == pytest.approx((0, -1.2))
 
 
 def test_theorem_1_example_1_is_not_an_affine_maximizer():

@@ -1,10 +1,11 @@
 """The lies that an audit tries: lines through the space of bids, and first points along them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from lpauction.core.arrays import Floats, Ints
+from lpauction.core.arrays import Bools, Floats, Ints
 from lpauction.market.auctions import Auctions
 from lpauction.market.dense import LARGEST
 
@@ -14,6 +15,11 @@ _RANDOM_LINES = 4
 _FEWEST_POINTS = 5
 _NUDGES = np.array([1e-9, 1e-6, 1e-4, 1e-2])
 _BESIDE = 1 + np.concatenate([-_NUDGES, _NUDGES])
+
+Shape = tuple[Floats, Floats, float]
+"""A line's base and direction, and the point on it that is nearest the truth."""
+Kind = Callable[[Auctions, int, np.random.Generator], list[tuple[Shape, int]]]
+"""A kind of lie. It lists a row's lines, each with a ``max_slot``, and the plainest first."""
 
 
 @dataclass(frozen=True)
@@ -36,17 +42,47 @@ class Lines:
         return np.clip(self.base[line] + point[:, None] * self.direction[line], 0, LARGEST)
 
 
+def ordinary(auctions: Auctions, row: int, rng: np.random.Generator) -> list[tuple[Shape, int]]:
+    """Other bids, with the true ``max_slot`` or a smaller one: what a truthful rule must resist."""
+    shapes, last = _shapes(auctions, row, rng), auctions.eligible_slots[row]
+    stated = [last] if auctions.max_slot is None else range(last, 0, -1)
+    return [(shape, max_slot) for max_slot in stated for shape in shapes]
+
+
+def overstated(auctions: Auctions, row: int, rng: np.random.Generator) -> list[tuple[Shape, int]]:
+    """Any bids, with a larger ``max_slot``."""
+    shapes, offered = _shapes(auctions, row, rng), auctions.rates.slots[auctions.rate_row[row]]
+    stated = range(offered, auctions.eligible_slots[row], -1)
+    return [(shape, max_slot) for max_slot in stated for shape in shapes]
+
+
+def withdrawn(auctions: Auctions, row: int, _rng: np.random.Generator) -> list[tuple[Shape, int]]:
+    """No bid for one slot, or for all but one, with the other bids scaled."""
+    truth, last = auctions.bids[row], auctions.eligible_slots[row]
+    alone = np.eye(len(truth), dtype=np.bool_)[:last][~np.isnan(truth[:last])]
+    zeros, scaled, top = _scaled(truth)
+    dropped = [*alone, *~alone] if len(alone) > 2 else alone
+    return [((np.where(each, np.nan, zeros), scaled, top), last) for each in dropped]
+
+
+def open_to(auctions: Auctions) -> dict[Kind, Bools]:
+    """Return (rows,) who can tell each kind of lie that truthful rules assume nobody tells."""
+    able: dict[Kind, Bools] = {
+        overstated: auctions.eligible_slots < auctions.rates.slots[auctions.rate_row]
+    }
+    if auctions.by_slot:
+        wanted = np.arange(auctions.slots) < auctions.eligible_slots[:, None]
+        able[withdrawn] = (wanted & ~np.isnan(auctions.bids)).sum(axis=1) > 1
+    return {kind: rows for kind, rows in able.items() if rows.any()}
+
+
 def first_lies(
-    auctions: Auctions, rows: Ints, count: int, rng: np.random.Generator
+    auctions: Auctions, rows: Ints, kind: Kind, count: int, rng: np.random.Generator
 ) -> tuple[Lines, Ints, Floats]:
     """Return the lines of ``rows``, and the line and point of up to ``count`` lies of each."""
     lines, points = [], []
     for row in rows.tolist():
-        shapes = _shapes(auctions, row, rng)
-        worst = range(auctions.eligible_slots[row], 0, -1)[
-            : 1 if auctions.max_slot is None else None
-        ]
-        pairs = [(shape, max_slot) for max_slot in worst for shape in shapes]
+        pairs = kind(auctions, row, rng)
         far, grid = _grid(auctions, row, rng)
         # Where not all fit, the first line stays, since it passes through the truth.
         kept = np.append(0, 1 + rng.permutation(len(pairs) - 1))[: max(count // _FEWEST_POINTS, 1)]
@@ -59,16 +95,20 @@ def first_lies(
     return Lines(*map(np.array, zip(*lines, strict=True))), line, np.concatenate(points)
 
 
-def _shapes(
-    auctions: Auctions, row: int, rng: np.random.Generator
-) -> list[tuple[Floats, Floats, float]]:
-    """Return each line's base and direction, and the point on it that is nearest the truth."""
+def _scaled(truth: Floats) -> Shape:
+    """Return the line from bidding 0 through the truth."""
+    top = float(np.nan_to_num(truth).max())
+    return truth * 0, np.nan_to_num(truth) / top if top else np.ones(len(truth)), top
+
+
+def _shapes(auctions: Auctions, row: int, rng: np.random.Generator) -> list[Shape]:
     truth = np.atleast_1d(auctions.bids[row])
-    zeros, ones, top = truth * 0, np.ones(len(truth)), float(np.nan_to_num(truth).max())
+    zeros, scaled, top = _scaled(truth)
+    shapes = [(zeros, scaled, top)]
     if not auctions.by_slot:
-        return [(zeros, ones, top)]
-    scaled = np.nan_to_num(truth) / top if top else ones
-    shapes = [(zeros, scaled, top), (zeros, ones, top), (truth - top, ones, top)]
+        return shapes
+    ones = np.ones(len(truth))
+    shapes += [(zeros, ones, top), (truth - top, ones, top)]
     for slot, unit in enumerate(np.eye(len(truth))[: auctions.eligible_slots[row]]):
         own = float(np.nan_to_num(truth[slot]))
         shapes += [(np.where(unit, 0.0, others), unit, own) for others in (truth, zeros)]
@@ -109,7 +149,7 @@ def beside(points: Floats) -> Floats:
 
 
 def kinds_of_lie(auctions: Auctions) -> tuple[str, ...]:
-    """Word the lies that this log allows."""
+    """Word the ordinary lies that this log allows."""
     kinds = ["a higher or lower bid"]
     if auctions.by_slot:
         kinds = ["bids for single slots", "bids for all slots together", "random combinations"]

@@ -27,7 +27,11 @@ def utility(readings: np.ndarray) -> Floats:
 
 @dataclass
 class Prober:
-    """Asks a mechanism about auctions whose bids are the true values, and keeps count."""
+    """Asks a mechanism about auctions whose bids are the true values, and keeps count.
+
+    Attributes:
+        forgiving: take a fault in the user's code for a refusal, and give up its whole batch.
+    """
 
     mechanism: Mechanism
     auctions: Auctions
@@ -36,6 +40,7 @@ class Prober:
     skipped: int = 0
     refusal: str | None = None
     highest_bid: float = 0.0
+    forgiving: bool = False
     _worth: Floats = field(init=False)
     _absolute_tolerance: Floats = field(init=False)
 
@@ -83,12 +88,12 @@ class Prober:
             reported, liars = self.auctions.with_reports(rows[batch], bids[batch], max_slot[batch])
             try:
                 readings[batch] = self.read(reported, liars, rows[batch])
-            except CodeError:
-                raise
             except InputError as error:
-                if len(batch) > 1:  # One refusal spoils its batch, so narrow it down.
+                if (faulty := isinstance(error, CodeError)) and not self.forgiving:
+                    raise
+                if len(batch) > 1 and not faulty:  # One refusal spoils its batch: narrow it down.
                     pending += np.array_split(batch, min(_PIECES, len(batch)))
                 else:
-                    self.skipped += 1
+                    self.skipped += len(batch)
                     self.refusal = self.refusal or str(error)
         return readings

@@ -62,7 +62,7 @@ class Witness:
 
 @dataclass(frozen=True, repr=False)
 class Audit:
-    """The result of ``audit``. It is true if nothing was found, which proves nothing.
+    """The result of ``audit``. ``bool(result)`` equals ``result.ok``, which proves nothing.
 
     Attributes:
         auctions: how many the log has.
@@ -77,6 +77,9 @@ class Audit:
         witness: the lie with the largest gain, if any.
         overcharge: the largest overcharge, if any.
         on_types: whether values were replaced by types, for a table that holds only for those.
+        overstating: the largest gain from overstating ``max_slot``, and ``withdrawing`` from
+            withdrawing a bid for a slot, if any. Truthful rules assume that nobody does either, so
+            these count in none of ``ok``, ``gain``, ``share`` and ``gamed``.
     """
 
     mechanism: str
@@ -95,10 +98,12 @@ class Audit:
     witness: Witness | None
     overcharge: Witness | None
     on_types: bool = False
+    overstating: Witness | None = None
+    withdrawing: Witness | None = None
 
     @property
     def ok(self) -> bool:
-        """Whether nothing was found."""
+        """Whether there is neither a ``witness`` nor an ``overcharge``."""
         return self.witness is None and self.overcharge is None
 
     def __bool__(self) -> bool:
@@ -108,9 +113,9 @@ class Audit:
         return f"<Audit: {self.verdict}>"
 
     def _repr_html_(self) -> str:
-        found = [each.message for each in (self.witness, self.overcharge) if each]
         searched = f"Tried {self.probes:,} lies in {counted(self.searched, 'auction')}."
-        return card(self, lines([*found, searched]))
+        found = (self.witness, self.overcharge, self.overstating, self.withdrawing)
+        return card(self, lines([*(each.message for each in found if each), searched]))
 
     @property
     def gain(self) -> float:
@@ -126,7 +131,13 @@ class Audit:
     def verdict(self) -> str:
         """What was found, in a few sentences."""
         scope = " The mechanism holds only for its types, so each value was taken as its type."
-        return self._found() + scope * self.on_types
+        tried = {"overstating max_slot": self.overstating, "withdrawing a bid": self.withdrawing}
+        paying = " or ".join(words for words, witness in tried.items() if witness)
+        aside = (
+            f" Outside what a truthful rule promises, a bidder does gain by {paying}. That does "
+            "not fail the audit."
+        )
+        return self._found() + aside * bool(paying) + scope * self.on_types
 
     def _found(self) -> str:
         if self.ok:
@@ -221,8 +232,12 @@ def _witness(
 
 def _report(truthful: Auctions, reported: Auctions, row: int) -> str:
     changes = []
-    if (bid := plain_bid(reported, row)) != plain_bid(truthful, row):
-        changes.append(f"bidding {_bid(bid)}")
+    truth, bids = (np.atleast_1d(each.bids[row]) for each in (truthful, reported))
+    if gone := (np.flatnonzero(np.isnan(bids) & ~np.isnan(truth)) + 1).tolist():
+        whose = "bids for slots" if len(gone) > 1 else "bid for slot"
+        changes.append(f"withdrawing its {whose} {', '.join(map(str, gone))}")
+    if not np.allclose(bids, np.where(np.isnan(bids), np.nan, truth), 1e-15, 0, equal_nan=True):
+        changes.append(f"bidding {_bid(plain_bid(reported, row))}")
     if reported.eligible_slots[row] != truthful.eligible_slots[row]:
         changes.append(f"reporting max_slot {reported.eligible_slots[row]}")
     return " and ".join(changes)

@@ -1,12 +1,20 @@
 """``audit``: choosing the auctions and bidders to search, and sharing out the probes."""
 
+from dataclasses import replace
 from numbers import Integral, Real
 
 import numpy as np
 
-from lpauction.checks.audit.misreports import kinds_of_lie
+from lpauction.checks.audit.misreports import (
+    Kind,
+    kinds_of_lie,
+    open_to,
+    ordinary,
+    overstated,
+    withdrawn,
+)
 from lpauction.checks.audit.probes import Prober, utility
-from lpauction.checks.audit.result import Audit, largest_lie, overcharge
+from lpauction.checks.audit.result import Audit, Witness, largest_lie, overcharge
 from lpauction.checks.audit.search import Lie, Search
 from lpauction.core.arrays import Ints, Seed, generator
 from lpauction.core.errors import InputError
@@ -25,6 +33,7 @@ _USUAL_CELLS = 100  # bidders times slots; a larger auction costs more, so it ge
 _FEWEST_EACH, _MOST_EACH = 60, 4_000
 _MOST_BIDDERS = 24
 _PROBES_AT_ONCE = 200_000
+_APART: dict[Kind, str] = {overstated: "an overstated max_slot", withdrawn: "withdrawn bids"}
 
 
 def audit(
@@ -40,13 +49,15 @@ def audit(
 
     The mechanism is a black box: it is only run, on the log and on copies in which one bidder lies.
     If it is a table that holds only for its types, each value is first replaced by its type.
+    Gains from overstating ``max_slot`` or withdrawing a bid are reported apart, and do not fail it.
 
     Args:
         auctions: the click rates, and bids that are taken as true values.
         mechanism: anything that ``load_mechanism`` takes.
         sample: how many auctions to draw; None for all.
         probes: the most lies to try. The default goes by what the mechanism costs to run, and
-            with ``sample=None`` grows to reach every auction.
+            with ``sample=None`` grows to reach every auction. Each kind of lie that is reported
+            apart gets a tenth as many besides.
         tolerance: ignore a gain below this share of the values and payments that it is made of.
         rng: draws the auctions, the bidders and the random lies.
     """
@@ -63,7 +74,14 @@ def audit(
     queue = _queue(drawn, truthful["slot"] > 0, rng)
     reaching_all = _FEWEST_EACH * len(queue) if sample is None else 0
     budget = int(probes or max(_default_budget(rule, drawn), reaching_all))
-    searched, lies = _search(prober, queue, truthful, budget, rng)
+    searched, lies = _search(prober, queue, ordinary, truthful, budget, rng)
+    apart, kinds = {}, list(kinds_of_lie(drawn))
+    for kind, able in open_to(drawn).items():
+        # Code that is right for the log need not expect a missing bid.
+        aside = Prober(rule, drawn, tolerance, forgiving=True)
+        apart[kind] = _apart(aside, queue[able[queue]], kind, truthful, budget // 10, rng)
+        refused = f" (the mechanism refused {aside.skipped:,} of {aside.probes:,})"
+        kinds += [_APART[kind] + refused * bool(aside.skipped)] * bool(aside.probes)
     losses = -utility(truthful)
     overcharged = np.flatnonzero(losses > prober.margin(everyone, truthful))
     worst = max(overcharged.tolist(), key=lambda row: losses[row], default=None)
@@ -78,12 +96,14 @@ def audit(
         skipped=prober.skipped,
         refusal=prober.refusal,
         bid_range=(0.0, prober.highest_bid),
-        lies=kinds_of_lie(drawn),
+        lies=tuple(kinds),
         gamed=len({drawn.auction[lie.row] for lie in lies}),
         overcharged=len(overcharged),
         witness=largest_lie(prober, lies),
         overcharge=None if worst is None else overcharge(prober, worst, truthful[worst]),
         on_types=typed is not None,
+        overstating=apart.get(overstated),
+        withdrawing=apart.get(withdrawn),
     )
 
 
@@ -117,7 +137,12 @@ def _queue(auctions: Auctions, won: np.ndarray, rng: np.random.Generator) -> Int
 
 
 def _search(
-    prober: Prober, queue: Ints, truthful: np.ndarray, budget: int, rng: np.random.Generator
+    prober: Prober,
+    queue: Ints,
+    kind: Kind,
+    truthful: np.ndarray,
+    budget: int,
+    rng: np.random.Generator,
 ) -> tuple[Ints, list[Lie]]:
     """Search down the queue while the budget lasts. Return the rows reached, and their lies."""
     allowance = min(max(budget // len(queue), _FEWEST_EACH), _MOST_EACH, budget)
@@ -125,7 +150,29 @@ def _search(
     with track("Auditing", min(len(queue), budget // allowance)) as advance:
         while done < len(queue) and (left := budget - prober.probes) >= allowance:
             rows = np.sort(queue[done : done + min(left, _PROBES_AT_ONCE) // allowance])
-            lies += Search(prober, rows, allowance, rng).best_lies(truthful)
+            lies += Search(prober, rows, kind, allowance, rng).best_lies(truthful)
             done += len(rows)
             advance(len(rows))
     return queue[:done], lies
+
+
+def _apart(
+    prober: Prober,
+    queue: Ints,
+    kind: Kind,
+    truthful: np.ndarray,
+    budget: int,
+    rng: np.random.Generator,
+) -> Witness | None:
+    """Return the best lie of this kind that owes a gain to the kind, and not only to its bids."""
+    lies = _search(prober, queue, kind, truthful, budget, rng)[1] if len(queue) else []
+    if not lies:
+        return None
+    rows, gains = np.array([lie.row for lie in lies]), np.array([lie.gain for lie in lies])
+    # The same bids, with the true max_slot and with 0 for those withdrawn. A replay is not counted.
+    bids = np.nan_to_num([lie.bids for lie in lies])
+    bids[np.isnan(prober.auctions.bids[rows]).reshape(bids.shape)] = np.nan
+    plain = replace(prober).probe(rows, bids, prober.auctions.eligible_slots[rows])
+    extra = gains - (utility(plain) - utility(truthful[rows]))
+    owed = np.isnan(extra) | (extra > prober.margin(rows, plain, truthful[rows]))
+    return largest_lie(prober, [lie for lie, kept in zip(lies, owed, strict=True) if kept])

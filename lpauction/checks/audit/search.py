@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpauction.checks.audit.misreports import beside, first_lies
+from lpauction.checks.audit.misreports import Kind, beside, first_lies
 from lpauction.checks.audit.probes import READING, Prober, utility
 from lpauction.core.arrays import Bools, Floats, Ints
 
@@ -29,11 +29,13 @@ class Search:
     Probes are numbered as they are made. A bracket is a pair of them, neighbours on one line.
     """
 
-    def __init__(self, prober: Prober, rows: Ints, allowance: int, rng: np.random.Generator):
+    def __init__(
+        self, prober: Prober, rows: Ints, kind: Kind, allowance: int, rng: np.random.Generator
+    ):
         """Spend up to ``allowance`` probes on each of ``rows``, which must ascend."""
         self.prober, self.rows, self.rng = prober, rows, rng
         self.left = np.full(len(rows), allowance)
-        self.lines, line, point = first_lies(prober.auctions, rows, (allowance + 1) // 2, rng)
+        self.lines, line, point = first_lies(prober.auctions, rows, kind, (allowance + 1) // 2, rng)
         self.owner = np.searchsorted(rows, self.lines.row)
         self.line = np.empty(len(rows) * allowance, np.int64)
         self.point = np.empty(len(self.line))
@@ -127,9 +129,10 @@ class Search:
         np.maximum.at(best, self.owner[line[gains]], gain[gains])
         alike = np.flatnonzero(gains & (gain >= best[self.owner[line]] * (1 - 1e-9)))
         bids = self.lines.bids(line[alike], self.point[alike])
-        # Of lies that gain alike the plainest keeps the true bid, or else was tried first.
+        # Of lies that gain alike the plainest keeps the true bids, or else was tried first.
         truth = self.prober.auctions.bids[rows[alike]].reshape(bids.shape)
-        order = np.argsort((np.nan_to_num(bids) != np.nan_to_num(truth)).any(axis=1), kind="stable")
+        changed = ~(np.isclose(bids, np.nan_to_num(truth), 1e-15, 0) | np.isnan(bids))
+        order = np.argsort(changed.any(axis=1), kind="stable")
         plainest = order[np.unique(rows[alike[order]], return_index=True)[1]]
         first, bids, worst = alike[plainest], bids[plainest], self.lines.max_slot
         return [

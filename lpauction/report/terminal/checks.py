@@ -31,8 +31,10 @@ def verification_parts(found: Verification) -> Iterator[Part]:
 
 def audit_parts(found: Audit) -> Iterator[Part]:
     """Give the verdict with its witnesses, then what was searched."""
-    witnesses = [each.message for each in (found.witness, found.overcharge) if each is not None]
-    yield "\n".join([f"{found.mechanism}: {found.verdict}", *witnesses])
+    witnesses = (found.witness, found.overcharge, found.overstating, found.withdrawing)
+    yield "\n".join(
+        [f"{found.mechanism}: {found.verdict}", *(each.message for each in witnesses if each)]
+    )
     low, high = map(amount, found.bid_range)
     lines = [
         f"Searched {counted(found.bidders, 'bid')} in {found.searched:,} of "
