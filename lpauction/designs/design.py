@@ -95,7 +95,8 @@ def design(
                 trials[each] = tuner.fit(split.seen, each, trying).mechanism
             advance(1)
     trial = trials[share]
-    measured = _against(chosen.baseline, trial, split, share) if holdout else None
+    totals = _against(chosen.baseline, trial, split, share)
+    gain = totals.gain(TUNED, "objective")
     # Where click rates differ, ranking by bid alone is easy to beat, and few would be running it.
     over_ctr = None
     if holdout and chosen.baseline == "rank" and split.typical.clicks_differ:
@@ -103,6 +104,7 @@ def design(
     notes = [*_on_inferred_values(split.fitted), *final.notes]
     if holdout and chosen.pools:
         notes[:0] = _on_pooling(cast(ScoredMechanism, trial), split, share)
+    rules = {chosen.baseline: built_in(chosen.baseline), TUNED: trial}
     return Design(
         family=family,
         objective=objective_name(share),
@@ -110,11 +112,10 @@ def design(
         auctions=parts.count,
         fitted_on=len(split.fitted),
         fit=replace(final, notes=tuple(notes)),
-        held_out=measured
-        and measured.comparison({chosen.baseline: built_in(chosen.baseline), TUNED: trial}, {}),
-        gain=measured and measured.gain(TUNED, "objective"),
+        held_out=totals.comparison(rules, {}) if holdout else None,
+        gain=gain if holdout else None,
         gain_over_ctr=over_ctr,
-        ceiling=upper_bound(split.typical, share),
+        ceiling=upper_bound(split.typical, share, gain.mean),
         frontier=tuple(_point(chosen.baseline, trials[each], split, each) for each in shares),
     )
 

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from lpauction.core.arrays import Floats, Ints, members
+from lpauction.core.arrays import TIE, Floats, Ints, members
+from lpauction.core.display import amount
 from lpauction.evaluation.intervals import FEW_BIDS, z_score
 from lpauction.market.auctions import Auctions
 from lpauction.market.priors.empirical import bid_scores
@@ -42,8 +43,29 @@ class UpperBound:
         return asdict(self)
 
 
-def upper_bound(auctions: Auctions, revenue_share: float) -> UpperBound:
-    """Bound share × revenue + (1 − share) × welfare, per auction, over truthful mechanisms."""
+def upper_bound(auctions: Auctions, revenue_share: float, earned: float = 0.0) -> UpperBound:
+    """Bound share × revenue + (1 − share) × welfare, per auction, over truthful mechanisms.
+
+    The result is never below ``earned``, which a truthful mechanism is known to earn on these
+    auctions, or on the log of which they are a sample.
+    """
+    bound = _estimate(auctions, revenue_share)
+    if bound.method == _VIRTUAL and earned > bound.amount + (bound.standard_error or 0.0):
+        bound = _best_matching(
+            auctions,
+            f"{_WELFARE} Myerson's bound is not used, as a truthful rule beat its estimate of "
+            f"{amount(bound.amount)}: values may depend on each other in a way that the check missed.",
+        )
+    if earned > bound.amount * (1 + TIE):
+        raised = (
+            f"The estimate, {amount(bound.amount)}, fell short by chance of what a truthful rule "
+            "earned, and was raised to that."
+        )
+        bound = replace(bound, method=f"{bound.method} {raised}")
+    return replace(bound, amount=max(bound.amount, earned))
+
+
+def _estimate(auctions: Auctions, revenue_share: float) -> UpperBound:
     if revenue_share == 0:
         return _best_matching(auctions, _WELFARE)
     if auctions.by_slot:

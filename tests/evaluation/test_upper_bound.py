@@ -69,3 +69,31 @@ def test_awkward_logs_stay_between_vcg_and_the_greatest_welfare(name):
     found = upper_bound(auctions, 1.0)
     assert 0.9 * objective("vcg", auctions) <= found.amount <= objective("vcg", auctions, 0.0)
     assert (found.standard_error is None) == (len(auctions) == 1)
+
+
+@pytest.mark.parametrize("holdout", [0.5, 0])
+def test_a_bound_that_a_tuned_rule_beats_gives_way_to_welfare(holdout):
+    # The top fifth of the bids are equal and the rest opposed, so their ranks are uncorrelated.
+    first = np.random.default_rng(0).random(4000)
+    quantiles = np.c_[first, np.where(first > 0.8, first, 0.8 - first)]
+    auctions = lp.Auctions.from_arrays(1 / (1.001 - quantiles), [1])
+    fooled = upper_bound(auctions, 1.0)
+    assert fooled.amount < objective("vcg", auctions) / 2
+    found = lp.design(auctions, "rank", holdout=holdout)
+    assert "beat its estimate" in found.headroom
+    if holdout:
+        assert found.gain.mean < found.ceiling.amount
+        assert found.ceiling.amount == pytest.approx(found.held_out["rank"].welfare.mean)
+    else:
+        assert found.ceiling.amount == pytest.approx(objective("vcg", auctions, 0.0))
+
+
+@pytest.mark.parametrize("share", [1.0, 0.0])
+def test_a_bound_that_is_beaten_by_chance_is_raised(share):
+    auctions = paper_market(2000)
+    sound = upper_bound(auctions, share)
+    assert upper_bound(auctions, share, 0.99 * sound.amount) == sound
+    lucky = sound.amount + sound.standard_error / 2
+    raised = upper_bound(auctions, share, lucky)
+    assert raised.amount == lucky
+    assert raised.method.startswith(f"{sound.method} The estimate")
