@@ -3,6 +3,8 @@
 A larger one is nearly always a misread column, and would otherwise end in a long wait or a crash.
 """
 
+import os
+
 from lpauction.core.errors import InputError
 
 MOST_SLOTS = 1_000
@@ -70,4 +72,16 @@ def check_slots(slots: int, place: str) -> None:
         raise InputError(
             f"{place} has {slots:,} slots, and the limit is {MOST_SLOTS:,}. Check that it holds "
             "click rates by slot, or keep the first slots only."
+        )
+
+
+def check_memory(auctions: int, bytes_each: int) -> None:
+    """Refuse to draw more auctions than this machine can hold."""
+    if not hasattr(os, "sysconf"):  # Windows
+        return
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    if auctions > memory // bytes_each:
+        raise InputError(
+            f"{auctions:,} auctions do not fit in this machine's {memory / 1e9:.0f} GB of memory. "
+            f"Ask for fewer than {memory // bytes_each:,}."
         )

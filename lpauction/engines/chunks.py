@@ -1,6 +1,7 @@
 """Choosing an engine, and feeding it a log a chunk at a time."""
 
 import math
+import multiprocessing
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
@@ -11,6 +12,8 @@ from lpauction.core.arrays import Floats, frozen
 from lpauction.core.choices import ENGINES
 from lpauction.core.errors import check_choice
 from lpauction.core.progress import track
+from lpauction.core.temporary import scratch
+from lpauction.core.workers import sheltered
 from lpauction.engines.base import Engine, ThresholdsFor
 from lpauction.engines.fast import FastEngine
 from lpauction.kernels.compiling import cores, on_all_cores
@@ -117,12 +120,14 @@ def in_processes(work: Callable[[_Item], _Result], items: Sequence[_Item]) -> It
     standard library's spawned workers import the user's main script again, which breaks any script
     that lacks a ``__main__`` guard; loky's do not.
     """
+    # A daemon, such as a Dask worker, may not start processes.
+    workers = 1 if multiprocessing.current_process().daemon else cores()
     for done, item in enumerate(items, start=1):
         began = time.perf_counter()
         yield work(item)
         left = (time.perf_counter() - began) * (len(items) - done)
         # The first item also pays for imports, and so says little about the rest.
-        if done > 1 and left > _WORTH_SPAWNING and min(cores(), len(items) - done) > 1:
+        if done > 1 and left > _WORTH_SPAWNING and min(workers, len(items) - done) > 1:
             yield from _spawned(work, items[done:])
             return
 
@@ -130,10 +135,17 @@ def in_processes(work: Callable[[_Item], _Result], items: Sequence[_Item]) -> It
 def _spawned(work: Callable[[_Item], _Result], items: Sequence[_Item]) -> Iterator[_Result]:
     from loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(min(cores(), len(items)), env={"NUMBA_NUM_THREADS": "1"})
-    try:
-        yield from pool.map(work, items)
-    except BaseException:
-        pool.shutdown(kill_workers=True)
-        raise
-    pool.shutdown()
+    with scratch() as folder:  # A worker that is killed cannot remove its solver's files.
+        env = {"NUMBA_NUM_THREADS": "1", "TMPDIR": str(folder)}
+        with sheltered():  # This starts loky's own tracker, which lifts the shelter.
+            pool = ProcessPoolExecutor(min(cores(), len(items)), env=env)
+        try:
+            with sheltered():
+                # pool.map would cancel futures, on which loky trips as it kills the workers.
+                pending = [pool.submit(work, item) for item in items]
+            for future in pending:
+                yield future.result()
+        except BaseException:
+            pool.shutdown(kill_workers=True)
+            raise
+        pool.shutdown()

@@ -1,23 +1,28 @@
 """Running tasks on Dask. Nothing else in the package knows of it."""
 
 import logging
+import os
+import pickle
+import signal
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
 from typing import Any, TypeVar
 
 from lpauction.core.errors import InputError, InputWarning
-from lpauction.logs.spill import scratch
+from lpauction.core.temporary import scratch
+from lpauction.core.workers import sheltered
 
 _Result = TypeVar("_Result")
 
 _LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 5
-# Ctrl-C reaches the workers too. They are stopped in good order by the process that started them.
+# Where signals cannot be blocked, this at least keeps Ctrl-C from a worker that has started.
 _IGNORE_INTERRUPTS = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
@@ -39,10 +44,16 @@ class Cluster:
         """
         from distributed import KilledWorker
 
+        sealed = pickle.dumps(task)
+
+        # A scheduler unpickles what it passes on. This is sent by value, so it needs no lpauction.
+        def part(index: int) -> Any:
+            return pickle.loads(sealed)(index)
+
         pending: deque[Any] = deque()
         try:
             for index in range(count):
-                pending.append(self.client.submit(task, index, pure=False))
+                pending.append(self.client.submit(part, index, pure=False))
                 while pending and (len(pending) > 2 * self.workers or index == count - 1):
                     yield pending[0].result()
                     pending.popleft().release()
@@ -50,6 +61,11 @@ class Cluster:
             raise InputError(
                 "Every Dask worker that took one part of the log died. Give the workers more "
                 "memory, or run without Dask to see the cause."
+            ) from None
+        except ImportError as error:
+            raise InputError(
+                f"A Dask worker cannot load its task: {error}. Install the same version of "
+                "lpauction on every worker."
             ) from None
         except (CancelledError, OSError) as error:
             raise InputError(
@@ -110,7 +126,8 @@ def _local(workers: int) -> Iterator[str]:
             }
         ),
     ):
-        cluster = LocalCluster(  # type: ignore[no-untyped-call]
+        start = partial(
+            LocalCluster,
             n_workers=workers,
             threads_per_worker=1,
             processes=True,
@@ -122,10 +139,18 @@ def _local(workers: int) -> Iterator[str]:
             memory_limit=0,  # A part bounds the memory, and a paused worker would never resume.
             preload=[_IGNORE_INTERRUPTS],
             silence_logs=logging.CRITICAL,
-            env={"NUMBA_NUM_THREADS": str(max(cores() // workers, 1))},
+            env={"NUMBA_NUM_THREADS": str(max(cores() // workers, 1)), "TMPDIR": str(folder)},
         )
+        with sheltered():
+            cluster = start()
         try:
             yield cluster.scheduler_address
+        except BaseException:
+            for nanny in list(cluster.workers.values()):  # Closing would wait for their tasks.
+                nanny.close_gracefully()  # Or it starts another worker.
+                with suppress(OSError, TypeError):  # It may be gone already.
+                    os.kill(nanny.pid, signal.SIGTERM)
+            raise
         finally:
             _close(cluster)
 

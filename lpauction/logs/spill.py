@@ -1,10 +1,6 @@
 """Temporary files that hold a table in parts, each small enough for memory."""
 
-import secrets
-import shutil
-import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -13,27 +9,13 @@ import numpy as np
 import pyarrow as pa
 
 from lpauction.core.arrays import Ints
-from lpauction.core.errors import InputError
 from lpauction.core.progress import track
+from lpauction.core.temporary import scratch as scratch
+from lpauction.core.temporary import using
 from lpauction.logs.rows import HASH, joined
 from lpauction.market.sampling import Hashes
 
 _HASHES_AT_ONCE = 1 << 22
-
-
-@contextmanager
-def scratch(parent: Path | None = None) -> Iterator[Path]:
-    """Yield a private temporary folder, and remove it however the block ends."""
-    folder = Path(parent or tempfile.gettempdir(), f"lpauction-{secrets.token_hex(8)}").absolute()
-    try:
-        with _explained(folder):
-            folder.mkdir(mode=0o700)
-        yield folder
-    finally:
-        try:
-            shutil.rmtree(folder, ignore_errors=True)
-        finally:  # An interrupt may land in the first attempt.
-            shutil.rmtree(folder, ignore_errors=True)
 
 
 @dataclass(frozen=True)
@@ -59,7 +41,7 @@ class Spill:
         return map(self.part, range(self.parts))
 
     def _batch(self, file: int, index: int) -> pa.Table:
-        with _explained(self.folder), pa.OSFile(str(self.folder / f"{file}.arrow")) as source:
+        with using(self.folder), pa.OSFile(str(self.folder / f"{file}.arrow")) as source:
             return pa.Table.from_batches([pa.ipc.open_file(source).get_batch(index)])
 
 
@@ -67,7 +49,7 @@ def save(folder: Path, file: int, batches: Iterable[pa.Table], schema: pa.Schema
     """Write one file of a spill."""
     options = pa.ipc.IpcWriteOptions(compression="lz4")
     path = str(folder / f"{file}.arrow")
-    with _explained(folder), pa.ipc.new_file(path, schema, options=options) as writer:
+    with using(folder), pa.ipc.new_file(path, schema, options=options) as writer:
         for rows in batches:
             arrays = [column.combine_chunks() for column in rows.columns]
             writer.write_batch(pa.record_batch(arrays, schema=schema))
@@ -135,7 +117,7 @@ def in_order(folder: Path, runs: Iterable[pa.Table]) -> tuple[Spill, AuctionInde
     for index, rows in enumerate(runs):
         save(folder, index, [rows], rows.schema)
         hashes = distinct(rows[HASH].to_numpy())
-        with _explained(folder):
+        with using(folder):
             np.save(folder / f"{index}.npy", hashes)
         starts.append(starts[-1] + len(rows))
         entries += len(hashes)
@@ -151,14 +133,3 @@ def distinct(hashes: Hashes) -> Hashes:
 
 def _without_neighbours(hashes: Hashes) -> Hashes:
     return np.delete(hashes, np.flatnonzero(hashes[1:] == hashes[:-1]))
-
-
-@contextmanager
-def _explained(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(
-            f"Cannot use the temporary folder {folder}: {error.strerror or error}. Set TMPDIR to a "
-            "folder with room for the log, which any Dask workers see under the same path."
-        ) from None

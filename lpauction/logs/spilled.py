@@ -17,6 +17,7 @@ import pyarrow as pa
 
 from lpauction.core.errors import InputError, InputWarning
 from lpauction.core.progress import track
+from lpauction.core.temporary import scratch, using
 from lpauction.engines.user_code import CodeError
 from lpauction.files import outcomes
 from lpauction.files.bids import BidReader
@@ -30,7 +31,7 @@ from lpauction.logs import spill
 from lpauction.logs.dask import Cluster
 from lpauction.logs.parts import Joined, Parts, Wanted
 from lpauction.logs.rows import HASH, NUMBER, Origin, joined, runs, tagged
-from lpauction.logs.spill import AuctionIndex, Spill, scratch
+from lpauction.logs.spill import AuctionIndex, Spill
 from lpauction.market.auctions import Auctions
 from lpauction.market.outcome import Outcome
 from lpauction.market.sampling import Hashes
@@ -228,7 +229,8 @@ class Spilled(Parts):
         # A task holds all the click rates, which are too large to send with every part.
         with scratch() as folder:
             try:
-                (folder / "task").write_bytes(cloudpickle.dumps(task))
+                with using(folder):
+                    (folder / "task").write_bytes(cloudpickle.dumps(task))
             except (pickle.PicklingError, TypeError) as error:
                 raise InputError(
                     f"The mechanism cannot be sent to Dask's workers: {error}. Keep open files "

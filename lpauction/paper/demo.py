@@ -11,9 +11,10 @@ from lpauction.designs.design import design
 from lpauction.designs.result import Design
 from lpauction.evaluation.compare import compare
 from lpauction.evaluation.comparison import Comparison
-from lpauction.paper.market import paper_market
+from lpauction.paper.market import check_count, paper_market
 
 _VERIFIED = 200
+_BYTES = 1_000  # The search's peak, for each auction, is above this.
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,6 +44,7 @@ class Demo:
 
 def demo(count: int = 10_000, *, rng: Seed = None) -> Demo:
     """Draw ``count`` auctions of the paper's market; price, verify, tune and compare."""
+    check_count(count, _BYTES)
     draw = generator(rng)
     auctions = paper_market(count, rng=draw)
     tuned = design(auctions, "rank-reserve", rng=draw)

@@ -20,7 +20,7 @@ from lpauction.market.outcome import Outcome
 from lpauction.market.priors.discrete import DiscretePrior
 from lpauction.mechanisms.base import Mechanism
 from lpauction.paper import study as paper_figures
-from lpauction.paper.market import CLICKS, paper_market
+from lpauction.paper.market import CLICKS, check_count, paper_market
 from lpauction.paper.printed import (
     EMPIRICAL,
     GAMMA,
@@ -36,6 +36,7 @@ ERRORS_APART = 4.0
 
 _BIDDERS, _SLOTS = np.shape(CLICKS)
 _OWN = {False: ("rank", "rank-reserve", "affine", "myerson"), True: ("rank-reserve", "affine")}
+_BYTES = 500  # The peak, for each auction, is above this.
 _CLICKS = ((50, 10), (50, 40))
 _GRID = (199, 200)  # Two sizes keep the grid's points off the line where the ranking turns.
 
@@ -84,6 +85,7 @@ def study(count: int = 100_000, *, sample: int = PRINTED_DRAWS, rng: Seed = None
     """
     if not all(isinstance(size, Integral) and size >= 100 for size in (count, sample)):
         raise InputError(f"A study of {count} auctions says little. Give a whole number from 100.")
+    check_count(count, _BYTES)
     fitting, scoring, tuning = generator(rng).integers(2**63, size=3).tolist()
     past = {slotted: paper_market(sample, slotted=slotted, rng=fitting) for slotted in _OWN}
     fresh = {slotted: paper_market(count, slotted=slotted, rng=scoring) for slotted in _OWN}

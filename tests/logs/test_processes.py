@@ -11,6 +11,7 @@ import psutil
 import pytest
 
 import lpauction as lp
+from lpauction.engines import chunks
 from lpauction.logs import dask as cluster
 from support.commands import invoke
 from support.logs import CTR, saved, tied_log
@@ -85,6 +86,41 @@ def test_an_unreachable_scheduler_and_a_missing_dask(tmp_path, monkeypatch):
     assert "lpauction[dask]" in invoke(*run, "--workers", 1, status=2).stderr
 
 
+def test_a_dask_worker_solves_by_itself_where_it_may_not_start_processes():
+    def eager(items):
+        chunks._WORTH_SPAWNING, chunks.cores = 0, lambda: 2
+        return list(chunks.in_processes(abs, items))
+
+    with cluster.connected(1, None) as local:
+        assert local.client.submit(eager, [-1, -2, -3, -4, -5]).result() == [1, 2, 3, 4, 5]
+
+
+# A scheduler and a worker, on loopback, in a process that cannot import lpauction.
+WITHOUT_THE_PACKAGE = """
+import sys
+sys.modules["lpauction"] = None
+from distributed import LocalCluster
+with LocalCluster(
+    n_workers=1, processes=False, protocol="tcp://", host="127.0.0.1", silence_logs=50,
+    dashboard_address="127.0.0.1:0", worker_dashboard_address="127.0.0.1:0",
+    scheduler_kwargs={"dashboard": False},
+) as cluster:
+    print(cluster.scheduler_address, flush=True)
+    sys.stdin.read()
+"""
+
+
+def test_only_the_workers_of_a_cluster_need_the_package(tmp_path):
+    path, pipe = saved(tied_log(3), tmp_path / "bids.csv"), subprocess.PIPE
+    command = [sys.executable, "-c", WITHOUT_THE_PACKAGE]
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True) as process:
+        address = process.stdout.readline().strip()
+        said = invoke("run", path, "--ctr", CTR, "--scheduler", address, status=2).stderr
+        assert "lpauction on every worker" in said
+        with cluster.connected(None, address) as joined:
+            assert list(joined.map(abs, 3)) == [0, 1, 2]
+
+
 # Streams the log, sends itself a signal once rows are written, and lists what it imported.
 INTERRUPTED = """
 import atexit, os, sys
@@ -103,7 +139,7 @@ main(sys.argv[2:])
 """
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_an_interrupted_run_leaves_nothing(tmp_path, scratch, number):
     path, out = saved(tied_log(), tmp_path / "bids.csv"), tmp_path / "out.parquet"
     out.write_text("earlier")

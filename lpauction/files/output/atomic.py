@@ -5,12 +5,12 @@ import re
 import secrets
 import shutil
 import sys
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from lpauction.core.errors import InputError
+from lpauction.core.temporary import removed_after, scratch, using
 
 STANDARD_INPUT = "-"
 _MOST_LINKS = 40
@@ -80,7 +80,7 @@ def _renaming(path: Path) -> Iterator[Path]:
     target = _resolved(path)
     # The suffix stays, since some writers choose their format by it.
     temporary = target.with_name(f".lpauction-{secrets.token_hex(8)}{path.suffix}")
-    try:
+    with removed_after(temporary):
         temporary.touch(exist_ok=False)
         if target.exists():
             shutil.copymode(target, temporary)
@@ -88,15 +88,14 @@ def _renaming(path: Path) -> Iterator[Path]:
         with temporary.open("ab") as written:
             os.fsync(written.fileno())
         temporary.replace(target)
-    finally:
-        temporary.unlink(missing_ok=True)
 
 
 @contextmanager
 def _sending(path: Path) -> Iterator[Path]:
-    with tempfile.TemporaryDirectory() as folder:
-        temporary = Path(folder, f"output{path.suffix}")
-        yield temporary
+    with scratch() as folder:
+        temporary = folder / f"output{path.suffix}"
+        with using(folder):
+            yield temporary
         sys.stdout.flush()
         # Opening a redirected /dev/stdout anew would truncate its file and lose its place in it.
         descriptor = _descriptor(path)

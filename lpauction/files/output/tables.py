@@ -4,9 +4,8 @@ import gzip
 import json
 import math
 import os
-import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO, cast
@@ -19,6 +18,7 @@ from xlsxwriter.exceptions import FileCreateError
 
 from lpauction.core.errors import InputError
 from lpauction.core.size_limits import SHEET_ROWS
+from lpauction.core.temporary import scratch, using
 from lpauction.files.output.atomic import replacing
 from lpauction.files.tables.buffers import is_text, joined, raw
 from lpauction.files.tables.cells import spelled
@@ -210,8 +210,8 @@ class _Exact(float):
 @contextmanager
 def sheet_writer(file: BinaryIO, name: str, check_rows: Callable[[int], None]) -> Iterator[Write]:
     """Yield a function that adds rows to the one sheet of a new workbook."""
-    with tempfile.TemporaryDirectory() as folder:
-        book = xlsxwriter.Workbook(file, {"constant_memory": True, "tmpdir": folder})
+    with scratch() as folder:
+        book = xlsxwriter.Workbook(file, {"constant_memory": True, "tmpdir": str(folder)})
         # These formats keep a cell text even after someone edits it.
         sheet, as_text = book.add_worksheet(), book.add_format({"num_format": "@"})
         sheet.freeze_panes(1, 0)
@@ -234,13 +234,15 @@ def sheet_writer(file: BinaryIO, name: str, check_rows: Callable[[int], None]) -
             check_rows(done - 1 + len(rows))
             for batch in rows.to_batches(1 << 14):
                 columns = (finite_cells(_guarded(column)) for column in batch)
-                for cells in zip(*columns, strict=True):
-                    add(cells)
+                with using(folder):
+                    for cells in zip(*columns, strict=True):
+                        add(cells)
 
         try:
             yield write
         except BaseException:
-            sheet.row_data_fh.close()
+            with suppress(OSError):
+                sheet.row_data_fh.close()
             raise
         try:
             book.close()

@@ -56,7 +56,9 @@ def print_parts(parts: Iterable[Part]) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     width = None if sys.stdout.isatty() else 10_000  # A pipe gets whole lines.
     console = Console(markup=False, emoji=False, highlight=False, width=width)
-    for index, part in enumerate(parts):
-        if index:
-            console.line()
-        console.print(printable(part) if isinstance(part, str) else part)
+    with console.capture() as captured:  # Left to write, rich exits 1 on a closed pipe.
+        for index, part in enumerate(parts):
+            if index:
+                console.line()
+            console.print(printable(part) if isinstance(part, str) else part)
+    print(captured.get(), end="", flush=True)
