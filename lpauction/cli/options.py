@@ -17,8 +17,25 @@ if TYPE_CHECKING:
 
 Command = Callable[..., None]
 
+
+class _Solver(click.types.StringParamType):
+    """A built-in solver's name, or Pyomo's for one that is installed."""
+
+    name = "solver"
+
+    def get_metavar(self, *_: Any, **__: Any) -> str:
+        return f"[{'|'.join(choices.SOLVERS)}|NAME]"
+
+    def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        if value in choices.SOLVERS:
+            return value
+        from lpauction.solvers.pipeline import solver_name
+
+        return solver_name(value)
+
+
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON.")
-SOLVER = click.Choice(choices.SOLVERS)
+SOLVER = _Solver()
 solver = click.option("--solver", type=SOLVER, default="highs", show_default=True)
 seed = click.option(
     "--seed", type=click.IntRange(min=0), default=0, metavar="N", help="Fixes all randomness."

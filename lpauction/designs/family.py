@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lpauction.core.choices import SOLVERS
 from lpauction.core.display import card, lines
-from lpauction.core.errors import check_choice
 from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.base import Mechanism
+from lpauction.solvers.pipeline import solver_name
 from lpauction.solvers.standard_form import check_gap, check_time_limit
 
 if TYPE_CHECKING:
@@ -38,7 +37,7 @@ class FitOptions:
     gap: float = 0.0
 
     def __post_init__(self) -> None:
-        check_choice("The solver", self.solver, SOLVERS)
+        object.__setattr__(self, "solver", solver_name(self.solver))
         check_time_limit(self.time_limit)
         check_gap(self.gap)
 

@@ -105,10 +105,22 @@ class Restriction:
 
     def rows(self, model: pyo.ConcreteModel, auctions: Auctions, auction: int) -> list[object]:
         """Run the function on one auction's model."""
+        from lpauction.solvers.from_pyomo import check_components
+
+        objectives = _objectives(model)
         with users_code(self.name, lambda: f", auction {auctions.label(auction)}"):
             made = self.function(model, _bidders(auctions, auction))
             several = isinstance(made, Iterable) and not isinstance(made, tuple)
             rows = [] if made is None else list(made) if several else [made]
+            check_components(model)
+        # By identity, since == between expressions builds a constraint.
+        if [(sense, id(expr)) for sense, expr in _objectives(model)] != [
+            (sense, id(expr)) for sense, expr in objectives
+        ]:
+            raise CodeError(
+                f"The constraint {self} changes the objective, which the scores alone decide. "
+                "To favour a bidder or a slot, use weight, boost or psi."
+            )
         # A sum over no bidders is a bare 0, which Python compares at once.
         never = 0 * next(iter(model.x.values())) >= 1
         settled = (bool, np.bool_)
@@ -120,6 +132,14 @@ class Restriction:
 
 
 Constraint = GroupLimit | Restriction
+
+
+def _objectives(model: pyo.ConcreteModel) -> list[tuple[Any, Any]]:
+    """Return the sense and the expression of each active objective. An edit replaces one."""
+    import pyomo.environ as pyo
+
+    active = model.component_data_objects(pyo.Objective, active=True)
+    return [(objective.sense, objective.expr) for objective in active]
 
 
 def _bidders(auctions: Auctions, auction: int) -> pd.DataFrame:

@@ -12,6 +12,7 @@ import pulp
 
 from lpauction.core.errors import SolverError
 from lpauction.solvers.standard_form import Solution, SolveOptions, StandardForm, Status
+from lpauction.solvers.stopping import tidy_termination
 
 _OPTIONS = [
     "-primalTolerance",
@@ -23,6 +24,7 @@ _OPTIONS = [
     "-allow",
     "0",
 ]
+_CAREFUL = ["-integerTolerance", "1e-9", "-preprocess", "off"]
 _STOPPED = "Stopped on time"  # as CBC's log has it
 _GRACE = 2.0  # seconds past its limit, for CBC to write what it has
 
@@ -88,31 +90,48 @@ def _run(problem: pulp.LpProblem, options: SolveOptions) -> str:
     """
     files, began = pulp.COIN_CMD(path=pulp.PULP_CBC_CMD.pulp_cbc_path), time.perf_counter()
     words = [files.path, "model.mps", *_OPTIONS, "-ratio", str(options.gap)]
+    words += _CAREFUL if options.careful else []
     seconds = math.inf if options.seconds is None else options.seconds
-    with TemporaryDirectory(prefix="lpauction-") as folder:
+    with tidy_termination(), TemporaryDirectory(prefix="lpauction-") as folder:
         names = problem.writeMPS(str(Path(folder, "model.mps")), rename=1)[:3]
         if options.start is not None:
             files.writesol(str(Path(folder, "start.txt")), problem, *names)
             words += ["-mips", "start.txt"]
         words += [] if options.seconds is None else ["-timeMode", "elapsed", "-sec", str(seconds)]
         words += ["-solve", "-printingOptions", "all", "-solution", "solution.txt"]
+        words += ["-saveSolution", "solution.bin"]
         try:
-            patience = options.seconds and seconds * 1.1 + _GRACE
-            log = subprocess.check_output(
-                words, cwd=folder, stdin=subprocess.DEVNULL, text=True, timeout=patience
-            )
+            log = _output(words, folder, options.seconds and seconds * 1.1 + _GRACE)
             read = files.readsol_MPS(str(Path(folder, "solution.txt")), problem, *names)
+            # The text has eight digits. This file ends with the values, then the reduced costs.
+            saved = np.fromfile(Path(folder, "solution.bin"))[-2 * len(names[0]) :]
         except (subprocess.SubprocessError, OSError) as error:
             if time.perf_counter() - began > seconds:
                 return _STOPPED
             raise SolverError(f"CBC failed: {error} Try HiGHS.") from None
-    status, values, _, duals, _, solution_status = read
+    status, _, _, duals, _, solution_status = read
     # If its time runs out in preprocessing, CBC may crash or call a feasible model infeasible.
     if status == pulp.LpStatusInfeasible and time.perf_counter() - began > seconds:
         return _STOPPED
-    problem.assignVarsVals(values)
+    for variable, value in zip(names[0], saved.tolist(), strict=False):
+        variable.varValue = value
     problem.assignConsPi(duals)
     problem.assignStatus(status, solution_status)
+    return log
+
+
+def _output(words: list[str], folder: str, patience: float | None) -> str:
+    """Run a program and return what it prints. However this ends, the process has ended too."""
+    with subprocess.Popen(
+        words, cwd=folder, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            log = process.communicate(timeout=patience)[0]
+        finally:
+            process.kill()
+            process.wait()
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, "cbc")
     return log
 
 

@@ -1,16 +1,23 @@
-"""From a Pyomo model to arrays, so that a formulation is written once for both back ends."""
+"""From a Pyomo model to arrays, so that a formulation is written once for every back end."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.gdp import Disjunct
 from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array
 
 from lpauction.core.arrays import Ints
 from lpauction.core.errors import InputError
 from lpauction.solvers.standard_form import StandardForm
+
+_TRANSLATED = {"Block", "Constraint", "Objective", "Var"}
+_INERT = {  # These state nothing, except through a component that uses them.
+    *("BooleanVar", "BuildAction", "BuildCheck", "Expression", "ExternalFunction", "Param"),
+    *("Port", "RangeSet", "Set", "SetOf", "Suffix"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +39,9 @@ class Translation:
 def translate(model: pyo.ConcreteModel) -> Translation:
     """Read a linear model. Refuse what a solver would accept and then answer wrongly."""
     objective = _only_objective(model)
-    variables = list(model.component_data_objects(pyo.Var))
+    check_components(model)
+    # A disjunction that Pyomo has transformed leaves its binaries in the disjuncts.
+    variables = list(model.component_data_objects(pyo.Var, descend_into=(pyo.Block, Disjunct)))
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))
     column_of = {id(variable): column for column, variable in enumerate(variables)}
 
@@ -76,13 +85,25 @@ def translate(model: pyo.ConcreteModel) -> Translation:
     return Translation(program, variables, constraints, sign, float(constant))
 
 
+def check_components(model: pyo.ConcreteModel) -> None:
+    """Refuse a model that states anything which the arrays would leave out."""
+    for part in model.component_objects(active=True):
+        kind = part.ctype.__name__
+        if kind == "Suffix" and part.local_name == "sosno":
+            kind = "SOSConstraint"
+        entries = part.values() if part.is_indexed() else [part]
+        if kind not in _TRANSLATED | _INERT and any(getattr(x, "active", True) for x in entries):
+            raise InputError(
+                f"{part.name} is of the kind {kind}, which is not translated. Write it as linear "
+                "constraints on binaries, by hand or by a Pyomo transformation such as gdp.bigm."
+            )
+
+
 def _only_objective(model: pyo.ConcreteModel) -> Any:
     if not isinstance(model, pyo.Block):
         raise InputError(
             f"Expected a Pyomo model, but got {type(model).__name__}. Build one first."
         )
-    if next(model.component_data_objects(pyo.SOSConstraint, active=True), None) is not None:
-        raise InputError(f"{model.name} has an SOS constraint. Write it with binary variables.")
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) != 1:
         raise InputError(f"{model.name} has {len(objectives)} active objectives. Leave it one.")
@@ -101,4 +122,8 @@ def _bounds(lower: float | None, upper: float | None) -> tuple[float, float]:
 
 
 def _range(variable: Any) -> tuple[float, float]:
+    if not (variable.fixed or variable.is_continuous() or variable.is_integer()):
+        raise InputError(
+            f"{variable.name} has a domain with gaps. Use an interval of reals or of integers."
+        )
     return _bounds(*((variable.value,) * 2 if variable.fixed else variable.bounds))

@@ -1,6 +1,5 @@
 """The HiGHS back end."""
 
-from dataclasses import replace
 from threading import Lock
 
 import highspy
@@ -8,6 +7,7 @@ import numpy as np
 
 from lpauction.core.errors import SolverError
 from lpauction.solvers.standard_form import Solution, SolveOptions, StandardForm, Status
+from lpauction.solvers.stopping import interruptibly
 
 _Model = highspy.HighsModelStatus
 _STATUSES = {
@@ -15,6 +15,7 @@ _STATUSES = {
     _Model.kTimeLimit: Status.TIME_LIMIT,
     _Model.kInfeasible: Status.INFEASIBLE,
     _Model.kUnbounded: Status.UNBOUNDED,
+    _Model.kUnboundedOrInfeasible: Status.UNBOUNDED,  # The solve path finds out which.
 }
 _OPTIONS = {
     "threads": 1,  # A forked child hangs on a pool that its parent started.
@@ -50,27 +51,29 @@ def solve(program: StandardForm, options: SolveOptions) -> Solution:
     seconds = np.inf if options.seconds is None else float(options.seconds)
     # A stack of small LPs solves in less time than it takes to presolve.
     presolve = "choose" if program.integer.any() or len(program.cost) > _PRESOLVE_COLUMNS else "off"
-    highs = load(
-        program, **_OPTIONS, presolve=presolve, mip_rel_gap=float(options.gap), time_limit=seconds
-    )
+    careful = {"mip_feasibility_tolerance": 1e-9} if options.careful else {}
+    limits = {"mip_rel_gap": float(options.gap), "time_limit": seconds}
+    highs = load(program, **_OPTIONS, **careful, **limits, presolve=presolve)
     if options.start is not None:
         known = np.flatnonzero(~np.isnan(options.start)).astype(np.int32)
         highs.setSolution(len(known), known, options.start[known])
-    with _one_at_a_time:
-        # The scheduler refuses another thread count than its first: start one, and leave none.
-        highspy.Highs.resetGlobalScheduler(False)
-        highs.run()
-        highspy.Highs.resetGlobalScheduler(False)
+    # HiGHS reads its limit as it runs. A callback at every pivot would slow each solve.
+    interruptibly(lambda: _run(highs), cancel=lambda: highs.setOptionValue("time_limit", 0.0))
     stopped = highs.getModelStatus()
-    if stopped == _Model.kUnboundedOrInfeasible and program.cost.any():
-        feasible = solve(replace(program, cost=np.zeros_like(program.cost)), options)
-        return Solution(feasible.status if feasible.values is None else Status.UNBOUNDED)
     if stopped not in _STATUSES:
         raise SolverError(
             f"HiGHS stopped with: {highs.modelStatusToString(stopped)}. The model's numbers may "
             "span too many orders of magnitude; try CBC."
         )
     return _read(highs, _STATUSES[stopped], bool(program.integer.any()))
+
+
+def _run(highs: highspy.Highs) -> None:
+    with _one_at_a_time:
+        # The scheduler refuses another thread count than its first: start one, and leave none.
+        highspy.Highs.resetGlobalScheduler(False)
+        highs.run()
+        highspy.Highs.resetGlobalScheduler(False)
 
 
 def _read(highs: highspy.Highs, status: Status, is_mip: bool) -> Solution:

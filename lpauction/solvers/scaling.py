@@ -5,17 +5,29 @@ Solvers' tolerances are absolute. Unscaled, values near 1e-6 give wrong optima, 
 """
 
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from lpauction.core.arrays import Floats, Ints
-from lpauction.solvers.standard_form import StandardForm
+from lpauction.core.arrays import Floats
+from lpauction.solvers.standard_form import Stack, StandardForm
 
 _PASSES = 20
 
 # A MIP cannot be refined as an LP can. Large costs put more of their digits above the tolerances.
 _MIP_COST = 2.0**16
+
+
+class Unit(Enum):
+    """Which of an LP's bounds becomes 1, in the order in which they are tried.
+
+    A huge bound that never binds, taken as the unit, pushes the others under the tolerance.
+    """
+
+    LARGEST = auto()
+    SMALLEST = auto()
+    AS_WRITTEN = auto()  # Only the costs are scaled.
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,26 +40,22 @@ class Scaled:
     cost_factors: Floats  # one for each block
 
 
-def scale(program: StandardForm, widths: Ints, heights: Ints) -> Scaled:
+def scale(stack: Stack, unit: Unit) -> Scaled:
     """Bring the entries, costs and bounds of each block of a stack to about 1.
 
     Integer variables keep their units.
     """
-    column_block = np.repeat(np.arange(len(widths)), widths)
-    row_block = np.repeat(np.arange(len(heights)), heights)
-    rows, columns = _equilibrate(program)
+    program, column_block, row_block = stack.whole, stack.of_column, stack.of_row
     is_mip = program.integer.any()
-    if not is_mip:
-        largest = np.zeros(len(widths))
-        for bounds, factors, block in (
-            ((program.lower, program.upper), 1 / columns, column_block),
-            ((program.row_lower, program.row_upper), rows, row_block),
-        ):
-            sizes = np.abs(bounds) * factors
-            np.maximum.at(largest, block, np.where(np.isfinite(sizes), sizes, 0).max(axis=0))
-        unit = _power_of_two(largest)
-        rows, columns = rows / unit[row_block], columns * unit[column_block]
-    largest = np.zeros(len(widths))
+    if unit == Unit.AS_WRITTEN:
+        rows, columns = np.ones(len(row_block)), np.ones(len(column_block))
+    else:
+        rows, columns = _equilibrate(program)
+        if not is_mip:
+            extreme = np.fmax if unit == Unit.LARGEST else np.fmin
+            size = _power_of_two(stack.bound_sizes(extreme, rows, columns))
+            rows, columns = rows / size[row_block], columns * size[column_block]
+    largest = np.zeros(len(stack.programs))
     np.maximum.at(largest, column_block, np.abs(program.cost) * columns)
     cost_unit = _power_of_two(largest) / (_MIP_COST if is_mip else 1.0)
     matrix = program.matrix

@@ -7,6 +7,7 @@ import time
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from lpauction.core.arrays import Floats, Ints
 from lpauction.core.display import card, lines
 from lpauction.core.errors import InputError, SolverError
 from lpauction.solvers.from_pyomo import translate
-from lpauction.solvers.pipeline import solve_program, solve_programs
+from lpauction.solvers.pipeline import solve_program, solve_programs, solver_name
 from lpauction.solvers.standard_form import (
     SolveOptions,
     StandardForm,
@@ -49,6 +50,7 @@ class SolveReport:
     seconds: float
     _values: _ByName | None = field(repr=False)
     _duals: _ByName | None = field(repr=False)
+    _integers: Sequence[str] = field(default=(), repr=False)
 
     def __repr__(self) -> str:
         found = "no solution" if self.objective is None else f"objective {self.objective:.10g}"
@@ -77,9 +79,14 @@ class SolveReport:
     def duals(self, constraint: str) -> pd.Series[float]:
         """Return the duals of the constraint with this name, labelled by its index.
 
-        On either solver, a dual is the rate at which the objective changes as the constraint's
+        On every solver, a dual is the rate at which the objective changes as the constraint's
         bound rises. An assignment LP has many duals; only the minimal one gives VCG's prices.
         """
+        if self._integers:
+            raise SolverError(
+                f"Only an LP has duals, and integer variables ({', '.join(self._integers)}) made "
+                "this model a MIP, as a mechanism's limits and constraints do. Fix or relax them."
+            )
         if self._duals is None:
             raise SolverError(f"Only an LP at its optimum has duals; this solve is {self.status}.")
         return _series(self._duals, constraint, "constraint")
@@ -87,7 +94,7 @@ class SolveReport:
 
 def solve(
     model: pyo.ConcreteModel,
-    solver: str = "highs",
+    solver: object = "highs",
     *,
     time_limit: float | None = None,
     gap: float = 0.0,
@@ -95,8 +102,10 @@ def solve(
 ) -> SolveReport:
     """Solve a linear or mixed-integer Pyomo model, which is left unchanged.
 
+    The answer is checked against the model as written. If none passes, ``SolverError`` is raised.
+
     Args:
-        solver: "highs" or "cbc".
+        solver: "highs", "cbc", or any installed Pyomo solver, by name or as an object.
         time_limit: in seconds.
         gap: a MIP may stop once its relative gap is this small.
         warm_start: start a MIP from the values that its variables hold.
@@ -104,25 +113,31 @@ def solve(
     if time_limit is not None:
         check_time_limit(time_limit)
     check_gap(gap)
+    name = solver_name(solver)
     began = time.perf_counter()
     translation = translate(model)
     program, sign = translation.program, translation.sign
     start = np.array([entry.value for entry in translation.variables], float)
-    found = solve_program(
-        program, solver, SolveOptions(time_limit, gap, start if warm_start else None)
+    options = SolveOptions(
+        time_limit, gap, start if warm_start else None, sign * translation.constant
+    )
+    found = solve_program(program, name, options)
+    integers = (
+        entry.parent_component() for entry in compress(translation.variables, program.integer)
     )
     objective = None
     if found.values is not None:  # A solver's own figure is rounded, so it is computed again.
         objective = sign * math.fsum(program.cost * found.values) + translation.constant
     bound = sign * found.bound + translation.constant if math.isfinite(found.bound) else None
     return SolveReport(
-        solver=solver,
+        solver=str(name),
         status=found.status,
         objective=objective,
         bound=objective if found.status == Status.OPTIMAL else bound,
         seconds=time.perf_counter() - began,
         _values=_table(translation.variables, found.values, 1.0),
         _duals=_table(translation.constraints, found.duals, sign),
+        _integers=[parent.name for parent in {id(each): each for each in integers}.values()],
     )
 
 
@@ -140,7 +155,7 @@ def optimal_values(
 
     for found in solve_programs(programs(), solver):
         if found.values is None:
-            raise SolverError(f"{solver} left {what} {found.status}. Try the other solver.")
+            raise SolverError(f"{solver} left {what} {found.status}. Try another solver.")
         yield [found.values[each] for each in columns.popleft()]
 
 

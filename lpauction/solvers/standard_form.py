@@ -1,8 +1,10 @@
-"""A linear or mixed-integer program as arrays: what both back ends read and return."""
+"""A linear or mixed-integer program as arrays: what every back end reads and returns."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from enum import StrEnum
+from functools import cached_property
 from numbers import Real
 
 import numpy as np
@@ -57,11 +59,31 @@ class Solution:
 
 @dataclass(frozen=True, eq=False)
 class SolveOptions:
-    """When a solve may stop, and where a MIP starts."""
+    """When a solve may stop, and where a MIP starts.
+
+    Attributes:
+        constant: what the objective adds to the cost, which counts in a relative gap.
+        careful: a MIP's second solve, for which a back end takes its strictest settings.
+    """
 
     seconds: float | None = None
     gap: float = 0.0  # Solvers default to 1e-4, which swamps a difference of two optima.
     start: Floats | None = None
+    constant: float = 0.0
+    careful: bool = False
+
+
+Backend = Callable[[StandardForm, SolveOptions], Solution]
+
+
+def within(seconds: float | None, backend: Backend) -> Backend:
+    """Give all the calls of ``backend`` from now on one time limit between them."""
+    if seconds is None:
+        return backend
+    deadline = time.perf_counter() + seconds
+    return lambda program, options: backend(
+        program, replace(options, seconds=max(deadline - time.perf_counter(), 1e-3))
+    )
 
 
 def check_time_limit(seconds: object) -> None:
@@ -76,8 +98,50 @@ def check_gap(gap: object) -> None:
         raise InputError(f"The gap is {gap}. Give a share from 0 up, such as 0.01.")
 
 
-def stack(programs: Sequence[StandardForm]) -> StandardForm:
-    """Set independent programs side by side in one, which spares a solver's start-up for each."""
+class Stack:
+    """Independent programs side by side in one, which spares a solver's start-up for each.
+
+    ``of_row`` and ``of_column`` say which program each row and column of ``whole`` is from.
+    """
+
+    def __init__(self, programs: Sequence[StandardForm]) -> None:
+        self.programs, self.whole = programs, _joined(programs)
+        self._widths = [len(program.cost) for program in programs]
+        self._heights = [len(program.row_lower) for program in programs]
+        self.of_column = np.repeat(np.arange(len(programs)), self._widths)
+        self.of_row = np.repeat(np.arange(len(programs)), self._heights)
+
+    def by_columns(self, numbers: Floats) -> list[Floats]:
+        return np.split(numbers, np.cumsum(self._widths)[:-1])
+
+    def by_rows(self, numbers: Floats) -> list[Floats]:
+        return np.split(numbers, np.cumsum(self._heights)[:-1])
+
+    def holds(self, rows: Bools, columns: Bools) -> Bools:
+        """Say of each program whether something is true of all its rows and columns."""
+        passed = np.ones(len(self.programs), bool)
+        passed[self.of_row[~rows]] = passed[self.of_column[~columns]] = False
+        return passed
+
+    def bound_sizes(
+        self, extreme: np.ufunc, rows: Floats | float = 1.0, columns: Floats | float = 1.0
+    ) -> Floats:
+        """Return each program's ``fmin`` or ``fmax`` bound but for 0 and ∞, once scaled; or 1."""
+        whole, found = self.whole, np.full(len(self.programs), np.nan)
+        for bounds, block in (
+            (np.abs([whole.lower, whole.upper]) / columns, self.of_column),
+            (np.abs([whole.row_lower, whole.row_upper]) * rows, self.of_row),
+        ):
+            side, place = np.nonzero(np.isfinite(bounds) & (bounds > 0))
+            extreme.at(found, block[place], bounds[side, place])
+        return np.where(np.isnan(found), 1.0, found)
+
+    @cached_property
+    def least_bound(self) -> Floats:
+        return self.bound_sizes(np.fmin)
+
+
+def _joined(programs: Sequence[StandardForm]) -> StandardForm:
     if len(programs) == 1:
         return programs[0]
     matrices = [program.matrix for program in programs]

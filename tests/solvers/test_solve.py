@@ -12,38 +12,10 @@ from scipy.optimize import linear_sum_assignment
 import lpauction as lp
 from lpauction.formulations.auction.assignment import assignment
 from lpauction.solvers import highs
-
-both = pytest.mark.parametrize("solver", ["highs", "cbc"])
-
-
-def textbook(sense=pyo.maximize, cost=1.0, row=1.0, size=1.0):
-    """max 3x + 5y with x ≤ 4, 2y ≤ 12, 3x + 2y ≤ 18: 36 at (2, 6), with duals 0, 1.5 and 1."""
-    model = pyo.ConcreteModel()
-    model.x = pyo.Var(["x", "y"], domain=pyo.NonNegativeReals)
-    x, y = model.x.values()
-    sign = 1 if sense == pyo.maximize else -1
-    model.profit = pyo.Objective(expr=sign * cost * (3 * x + 5 * y), sense=sense)
-    model.plant = pyo.ConstraintList()
-    for body, most in ((x, 4), (2 * y, 12), (3 * x + 2 * y, 18)):
-        model.plant.add(row * body <= row * size * most)
-    return model
+from support.models import both, every, knapsack, textbook
 
 
-def knapsack(items, rows=1, seed=0):
-    rng = np.random.default_rng(seed)
-    weights = rng.integers(1000, 9999, (rows, items))
-    worth = weights.mean(axis=0) + rng.integers(0, 50, items)
-    model = pyo.ConcreteModel()
-    model.take = pyo.Var(range(items), domain=pyo.Binary)
-    take = np.array(list(model.take.values()))
-    model.worth = pyo.Objective(expr=worth @ take, sense=pyo.maximize)
-    model.fits = pyo.Constraint(
-        range(rows), rule=lambda _, row: weights[row] @ take <= int(weights[row].sum() // 2)
-    )
-    return model, worth, weights
-
-
-@both
+@every
 @pytest.mark.parametrize(("sense", "sign"), [(pyo.maximize, 1), (pyo.minimize, -1)])
 def test_a_dual_is_the_objectives_rate_of_change(solver, sense, sign):
     report = lp.solve(textbook(sense), solver)
@@ -64,7 +36,7 @@ def test_extreme_scales_change_nothing(solver, part, factor):
     assert duals.tolist() == pytest.approx([0, 1.5, 1], rel=1e-12)
 
 
-@both
+@every
 def test_refinement_sees_small_bids_beside_a_huge_one(solver):
     worth = np.random.default_rng(1).random((6, 5)) * 1e-9
     worth[0] = [1e15, 0, 0, 0, 0]
@@ -73,7 +45,7 @@ def test_refinement_sees_small_bids_beside_a_huge_one(solver):
     assert np.argwhere(held > 0.5).tolist() == [[0, 0], *(np.c_[rows, columns] + 1).tolist()]
 
 
-@both
+@every
 def test_prices_have_more_than_cbcs_eight_digits(solver):
     auctions = lp.Auctions.from_arrays([[np.pi * 1e9, np.e * 1e9, 2**0.5]], [1, 0.6])
     payments = lp.solve(lp.price_model(auctions), solver).values("payment")
@@ -81,7 +53,7 @@ def test_prices_have_more_than_cbcs_eight_digits(solver):
     assert payments[1] == pytest.approx(0.4 * np.e * 1e9 + 0.6 * 2**0.5, rel=1e-13)
 
 
-@both
+@every
 def test_an_edited_model_gives_labelled_duals(solver):
     model = lp.assignment_model(lp.Auctions.from_arrays([[10, 4, 2]], [200, 199]))
     model.half = pyo.Constraint(expr=model.x["1", 1] + model.x["1", 2] <= 0.5)
@@ -92,7 +64,7 @@ def test_an_edited_model_gives_labelled_duals(solver):
     assert model.x["1", 1].value is None
 
 
-@both
+@every
 def test_unbounded_and_infeasible_models_have_no_solution(solver):
     unbounded, infeasible = textbook(), textbook()
     unbounded.plant[2].deactivate()
@@ -105,7 +77,7 @@ def test_unbounded_and_infeasible_models_have_no_solution(solver):
             report.values("x")
 
 
-@both
+@every
 def test_a_mip_is_solved_to_zero_gap(solver):
     model, worth, weights = knapsack(14)
     subsets = (np.arange(2**14)[:, None] >> np.arange(14)) & 1

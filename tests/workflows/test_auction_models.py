@@ -1,4 +1,7 @@
-"""Exported models, read back by highspy."""
+"""Exported models, read back by highspy and GLPK."""
+
+import re
+import subprocess
 
 import highspy
 import numpy as np
@@ -6,6 +9,7 @@ import pandas as pd
 import pytest
 
 import lpauction as lp
+from support.models import needs_glpk
 
 LABELS = ["a b", "a_b", "Café\nEnd", "x <= 1 \\", "日本", "中文"]
 LIMITS = [{"group": "brand", "apart": True}]
@@ -62,6 +66,30 @@ def test_a_rank_rules_model_gives_its_allocation(allocation, limits):
     for label, expected in enumerate(slots, start=1):
         x = lp.solve(lp.assignment_model(auctions, keys, auction=label)).values("x")
         assert (x.to_numpy().reshape(5, 3) @ [1, 2, 3]).round().tolist() == (expected + 1).tolist()
+
+
+@needs_glpk
+@pytest.mark.parametrize("suffix", ["lp", "mps"])
+@pytest.mark.parametrize("model", ["allocation", "prices"])
+@pytest.mark.parametrize("keys", ["vcg", "gsp", {"limits": LIMITS}])
+def test_glpk_reads_an_export_as_the_manual_says(auctions, keys, model, suffix, tmp_path):
+    path = tmp_path / f"m.{suffix}"
+    lp.export(auctions, path, keys, model=model)
+    optimum, flags = read_back(path)[0], ["--lp" if suffix == "lp" else "--freemps"]
+    if (model, suffix) == ("allocation", "mps"):
+        path.write_bytes(path.read_bytes().replace(b"OBJSENSE\n MAX\n", b""))
+        flags.append("--max")
+    subprocess.run(["glpsol", *flags, path, "-o", tmp_path / "out"], check=True)
+    found = re.search(r"Objective:.* = (\S+)", (tmp_path / "out").read_text())[1]
+    assert float(found) == pytest.approx(optimum, rel=1e-8)
+
+
+@pytest.mark.parametrize(("suffix", "mark"), [("lp", "\\"), ("mps", "*")])
+def test_changed_labels_have_a_key(auctions, suffix, mark, tmp_path):
+    lp.export(auctions, tmp_path / f"m.{suffix}")
+    lines = (tmp_path / f"m.{suffix}").read_text("utf-8").splitlines()
+    key = ["x(_,1) is '中文', '1'", "x(_,1)#2 is '日本', '1'", r"x(Cafe_End,2) is 'Café\nEnd', '2'"]
+    assert {f"{mark} {line}" for line in key} <= set(lines)
 
 
 def test_another_suffix_is_refused(auctions, tmp_path):

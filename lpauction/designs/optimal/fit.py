@@ -6,7 +6,7 @@ import math
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -51,7 +51,7 @@ def optimal_mechanism(
     objective: str | float = "revenue",
     incentives: str = "dominant",
     randomised: bool = True,
-    solver: str = "highs",
+    solver: Any = "highs",
     time_limit: float = OptimalOptions.time_limit,
     gap: float = 0.0,
     columns: Mapping[str, str] | None = None,
@@ -71,7 +71,7 @@ def optimal_mechanism(
         objective: "revenue", "welfare", or revenue's share in a blend of the two.
         incentives: "dominant" makes the truth best whatever rivals bid; "bayesian", on average.
         randomised: allow lotteries, which makes an LP; False makes a MIP.
-        solver: "highs" or "cbc".
+        solver: "highs", "cbc", or any installed Pyomo solver, by name or as an object.
         time_limit: in seconds.
         gap: the MIP may stop once its relative gap is this small.
         columns: the names that either table uses instead, as in ``{"value": "worth"}``.
@@ -129,10 +129,9 @@ def _design(space: TypeSpace, options: OptimalOptions, between: bool) -> Fit:
     names = ["participation", "truthful", *["threshold"] * between]
     names = [name for name in names if len(model.component(name))]
     proof = OptimalityBound(
-        solver=options.solver,
+        solver=report.solver,
         status=str(report.status),
         incumbent=_objective(table, options.revenue_share),
-        # The LP's figure is refined, where CBC gives a MIP's to eight digits.
         bound=priced.objective if report.status == "optimal" else report.bound,
         seconds=time.perf_counter() - began,
         scope=_scope(space, options, between),

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import time
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,10 +15,6 @@ from lpauction.designs.posted_prices.search import SHADE, Buyers, search
 from lpauction.evaluation.objective import earned
 from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.posted_prices import PostedPrices, check_lone_bidders
-from lpauction.solvers.solve import SolveReport, solve
-
-if TYPE_CHECKING:
-    import pyomo.environ as pyo
 
 LARGEST_SIZE = 300
 """The most pairs of a distinct type and a slot that it values for which the MIP is tried."""
@@ -77,19 +72,10 @@ def best_prices(
     report = solve_by(deadline, model, options)
     candidates = [start]
     if report.objective is not None and len(model.buy):
-        candidates.append(buyers.top * np.clip(_exact_prices(model, report), 0.0, 1.0))
+        candidates.append(buyers.top * np.clip(report.values("price").to_numpy(), 0.0, 1.0))
     mechanism, incumbent = _posted(auctions, buyers, candidates)
     proof = checked_proof(report, incumbent, auctions, _SCOPE)
     return Fit(mechanism=mechanism, proof=proof, model=model)
-
-
-def _exact_prices(model: pyo.ConcreteModel, report: SolveReport) -> Floats:
-    """Solve again with the choices fixed. A MIP's prices are too rough to leave a tie a tie."""
-    fixed = model.clone()
-    for pair, buys in report.values("buy").items():
-        fixed.buy[pair].fix(buys)
-    exact = solve(fixed, report.solver)
-    return np.array((report if exact.objective is None else exact).values("price"), np.float64)
 
 
 def _posted(

@@ -22,7 +22,7 @@ _NEAR = 1e-9
 
 @dataclass(frozen=True)
 class ModelEngine:
-    """Finds allocations and thresholds by solving assignment models with "highs" or "cbc"."""
+    """Finds allocations and thresholds by solving assignment models with the named solver."""
 
     name: str
 

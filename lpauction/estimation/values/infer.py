@@ -11,13 +11,13 @@ import numpy as np
 from lpauction.bidders.envy_free import lowest_envy_free, shortfall
 from lpauction.bidders.next_price import NextPriceRanking, bind_next_price, runs_of
 from lpauction.core.arrays import TIE, Bools, Floats, frozen
-from lpauction.core.choices import SOLVERS
-from lpauction.core.errors import InputWarning, SolverError, check_choice
+from lpauction.core.errors import InputWarning, SolverError
 from lpauction.core.progress import track
 from lpauction.estimation.values.bounds import ValueBounds
 from lpauction.files.mechanisms import MechanismSource, load_mechanism
 from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.scored.scoring import Scoring
+from lpauction.solvers.pipeline import solver_name
 
 _SLACK = 1e-9  # envy that counts as rounding, as a share of what the first slot would cost
 _ROUNDING = 1e-15  # the same, as a share of the top bid; it matters where every price is 0
@@ -26,7 +26,7 @@ _MODEL_PAIRS = 20_000  # pairs of a bid and a slot in one Pyomo model
 
 
 def infer_values(
-    auctions: Auctions, mechanism: MechanismSource = "gsp", *, solver: str = "highs"
+    auctions: Auctions, mechanism: MechanismSource = "gsp", *, solver: object = "highs"
 ) -> ValueBounds:
     """Bound each bidder's value per click, taking each auction's bids as an envy-free equilibrium.
 
@@ -36,10 +36,10 @@ def infer_values(
     Args:
         auctions: the bids, as made under ``mechanism``.
         mechanism: a next-price rank rule, with any weights, offsets and reserves.
-        solver: "highs" or "cbc", for those LPs.
+        solver: for those LPs: "highs", "cbc", or an installed Pyomo solver or its name.
     """
     rule = load_mechanism(mechanism)
-    check_choice("The solver", solver, SOLVERS)
+    name = solver_name(solver)
     scoring = bind_next_price(rule, auctions)
     parts = []
     for chunk in map(auctions.take, runs_of(auctions)):
@@ -50,7 +50,7 @@ def infer_values(
     misfits = np.unique(auctions.auction[~fits])
     if misfits.size:
         rows = auctions.rows_of(misfits)
-        low[rows], high[rows], change[rows] = _mended(scoring, auctions.take(misfits), solver)
+        low[rows], high[rows], change[rows] = _mended(scoring, auctions.take(misfits), name)
     return ValueBounds(auctions, rule.name, *map(frozen, (slot, low, high, change)))
 
 
