@@ -1,5 +1,6 @@
 from . import plot as plot
 from .checks.audit.run import audit as audit
+from .checks.explain.run import explain as explain
 from .checks.menus import menus as menus
 from .checks.verify.run import verify as verify
 from .core.errors import InputError as InputError

@@ -1,14 +1,21 @@
 """What ``verify`` returns."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, fields, replace
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from lpauction.core.arrays import NO_SLOT
-from lpauction.core.display import card, lines
+from lpauction.core.arrays import NO_SLOT, Bools, Floats, Ints, cached_property
+from lpauction.core.display import card, counted, lines
 from lpauction.market.auctions import Auctions
+from lpauction.market.outcome import Outcome
+
+MOST_MESSAGES = 20
 
 
 @dataclass(frozen=True)
@@ -29,71 +36,201 @@ class Violation:
     message: str
 
     @classmethod
-    def at(cls, auctions: Auctions, row: int, check: str, amount: float, what: str) -> "Violation":
+    def at(cls, auctions: Auctions, row: int, check: str, amount: float, what: str) -> Violation:
         """Blame a row; ``what`` completes a sentence that starts with the bidder."""
         auction = auctions.label(auctions.auction[row])
         bidder = auctions.bidder_names(np.array([row]))[0]
         return cls(auction, bidder, check, float(amount), f"{auctions.describe(row)} {what}.")
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, eq=False)
+class Faults:
+    """Violations of one kind, as arrays. They are put into words only when somebody reads them.
+
+    Attributes:
+        outcome: the auctions at fault, as stated, and ``rows`` the rows of it that are blamed.
+        words: completes a sentence that starts with the bidder. It may name ``{slot}``, and any of
+            ``figures``, which like ``amount`` follow ``rows``.
+    """
+
+    outcome: Outcome
+    rows: Ints
+    check: str
+    amount: Floats
+    words: str
+    figures: dict[str, NDArray[Any]]
+
+    @classmethod
+    def at(
+        cls,
+        outcome: Outcome,
+        rows: Ints,
+        check: str,
+        amount: Floats | float,
+        words: str,
+        **figures: NDArray[Any],
+    ) -> list[Faults]:
+        """Blame ``rows``, keeping only their auctions. With no rows the list is empty."""
+        if not len(rows):
+            return []
+        auction = outcome.auctions.auction[rows]
+        kept, place = np.unique(auction, return_inverse=True)
+        some = outcome.take(kept)
+        rows = rows - outcome.auctions.offsets[auction] + some.auctions.offsets[place]
+        return [cls(some, rows, check, np.zeros(len(rows)) + amount, words, figures)]
+
+    def but(self, auctions: Auctions, dropped: Bools) -> list[Faults]:
+        """Leave out the faults in those of ``auctions`` that are ``dropped``."""
+        own = self.outcome.auctions
+        kept = ~np.isin(own.labels, auctions.labels[dropped])[own.auction[self.rows]]
+        figures = {name: column[kept] for name, column in self.figures.items()}
+        return self.at(
+            self.outcome, self.rows[kept], self.check, self.amount[kept], self.words, **figures
+        )
+
+    def __iter__(self) -> Iterator[Violation]:
+        for index, row in enumerate(self.rows.tolist()):
+            figures = {name: column[index] for name, column in self.figures.items()}
+            what = self.words.format(slot=slot_name(self.outcome.slot_index[row]), **figures)
+            yield Violation.at(self.outcome.auctions, row, self.check, self.amount[index], what)
+
+
+@dataclass(frozen=True, eq=False)
+class Checked:
+    """What one check found in some auctions.
+
+    Attributes:
+        error: the largest relative error in an amount.
+        unsettled: (auctions,) those that it could neither pass nor fail.
+    """
+
+    faults: list[Faults]
+    error: float
+    unsettled: Bools
+
+    @classmethod
+    def joined(cls, parts: Sequence[Checked]) -> Checked:
+        """Join the findings for consecutive chunks."""
+        return cls(
+            [each for part in parts for each in part.faults],
+            max(part.error for part in parts),
+            np.concatenate([part.unsettled for part in parts]),
+        )
+
+    def failed(self, auctions: Auctions, check: str | None = None) -> Bools:
+        """Say which of ``auctions`` failed this check, or any."""
+        found = [it.outcome.auctions.labels for it in self.faults if check in (None, it.check)]
+        if not found:
+            return np.zeros(len(auctions), bool)
+        import pandas as pd  # Unlike NumPy, it looks text up by hashing.
+
+        return pd.Index(auctions.labels).isin(np.concatenate(found))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
 class Verification:
     """The result of ``verify``. It is true if nothing is wrong.
 
     Attributes:
         auctions: how many the log has.
-        checked: how many of them were checked against the models.
-        method: where the right payments came from.
-        largest_error: the greatest relative difference between a payment and the models' figure.
+        certified: how many of them passed a certificate, which is a proof by arithmetic.
+        checked: how many were sent to a solver: the sample, and those that are ``solver_only``.
+        solver_only: how many have no certificate. Any others that are not certified failed theirs.
+        method: where the solver's payments came from, or those of a rule that needs no solver.
+        largest_error: the greatest relative difference between a payment and the right figure.
     """
 
     mechanism: str
     solver: str
     auctions: int
+    certified: int
     checked: int
+    solver_only: int
     method: str
     largest_error: float
-    violations: tuple[Violation, ...]
+    faults: tuple[Faults, ...]
 
     @classmethod
-    def joined(cls, parts: Sequence["Verification"]) -> "Verification":
+    def joined(cls, parts: Sequence[Verification]) -> Verification:
         """Add up the results for the parts of a log."""
+        counts = ("auctions", "certified", "checked", "solver_only")
+        totals: dict[str, Any] = {key: sum(getattr(it, key) for it in parts) for key in counts}
+        solved = [part for part in parts if part.checked] or parts
         return replace(
             parts[0],
-            auctions=sum(part.auctions for part in parts),
-            checked=sum(part.checked for part in parts),
-            method=" and ".join(sorted({part.method for part in parts})),
+            **totals,
+            method=" and ".join(sorted({part.method for part in solved})),
             largest_error=max(part.largest_error for part in parts),
-            violations=tuple(each for part in parts for each in part.violations),
+            faults=tuple(each for part in parts for each in part.faults),
         )
+
+    @cached_property
+    def violations(self) -> tuple[Violation, ...]:
+        """Everything that is wrong."""
+        return tuple(chain(*self.faults))
+
+    @property
+    def violation_count(self) -> int:
+        """How many things are wrong, which is quick to tell however many they are."""
+        return sum(len(each.rows) for each in self.faults)
+
+    def messages(self, most: int) -> list[str]:
+        """Put the first violations into words."""
+        return [each.message for each in islice(chain(*self.faults), most)]
 
     @property
     def ok(self) -> bool:
         """Whether nothing is wrong."""
-        return not self.violations
+        return not self.faults
 
     def __bool__(self) -> bool:
         return self.ok
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Verification) and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash(self.verdict)
 
     def __repr__(self) -> str:
         return f"<Verification: {self.verdict}>"
 
     def _repr_html_(self) -> str:
-        return card(self, lines([each.message for each in self.violations]))
+        return card(self, lines(self.messages(MOST_MESSAGES), self.violation_count))
+
+    def _share(self, count: int) -> str:
+        if count < self.auctions:
+            return f"{count:,} of the {self.auctions:,} auctions"
+        return "the one auction" if count == 1 else f"all {count:,} auctions"
+
+    def coverage(self, solver: str) -> str:
+        """Say which auctions got which check, calling the solver by this name."""
+        tried, sampled = self.auctions - self.solver_only, self.checked - self.solver_only
+        proved = f"Certified {self._share(self.certified)} by arithmetic"
+        if self.certified < tried:
+            proved += f"; {tried - self.certified:,} failed"
+        if not self.checked:
+            return f"{proved}, against {self.method}." if self.certified else f"{proved}."
+        against = f"against {self.method} solved by {solver}."
+        if not tried:
+            return f"No auction has a certificate. Checked {self._share(self.checked)} {against}"
+        scope = "a sample of " * (self.checked < self.auctions) + self._share(self.checked)
+        if self.solver_only:
+            scope = f"the {self.solver_only:,} without a certificate"
+            scope += f", and {sampled:,} of the others," * (sampled > 0)
+        return f"{proved}. Checked {scope} {against}"
 
     @property
     def verdict(self) -> str:
-        """What was checked and what was found, in a sentence."""
-        scope = f"a sample of {self.checked:,} of the {self.auctions:,} auctions"
-        if self.checked == self.auctions:
-            scope = "the one auction" if self.auctions == 1 else f"all {self.auctions:,} auctions"
-        count = len(self.violations)
-        found = f"Failed: {count:,} violation{'s' * (count > 1)}" if count else "Passed"
-        return f"{found} on {scope}, against {self.method} solved by {self.solver}."
+        """What was found, and which auctions got which check."""
+        found = "Passed" if self.ok else f"Failed: {counted(self.violation_count, 'violation')}"
+        return f"{found}. {self.coverage(self.solver)}"
 
     def to_dict(self) -> dict[str, Any]:
         """Return everything as plain values, fit for JSON."""
-        return {"ok": self.ok, "verdict": self.verdict, **asdict(self)}
+        plain = {key.name: getattr(self, key.name) for key in fields(self) if key.name != "faults"}
+        listed = tuple(asdict(each) for each in self.violations)
+        return {"ok": self.ok, "verdict": self.verdict, **plain, "violations": listed}
 
 
 def slot_name(slot: int) -> str:

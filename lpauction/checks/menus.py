@@ -1,16 +1,16 @@
 """Lemma 1 as a check: each bidder must get the slot that it would choose from its menu."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from lpauction.checks.findings import Violation, slot_name
-from lpauction.core.arrays import NO_SLOT
+from lpauction.checks.findings import Faults, Violation, slot_name
+from lpauction.core.arrays import NO_SLOT, Floats
 from lpauction.core.display import card, lines
 from lpauction.files.mechanisms import MechanismSource, load_mechanism
 from lpauction.market.auctions import Auctions
 from lpauction.market.menus import Menus, slot_values
+from lpauction.market.outcome import Outcome
 
 _SLACK = 1e-9
 
@@ -30,18 +30,19 @@ def menus(
 ) -> CheckedMenus:
     """Price every slot for every bidder, losers too, and check that each gets its choice."""
     found = load_mechanism(mechanism).menus(auctions, engine)
-    return CheckedMenus(found.outcome, found.payments, found.thresholds, tuple(envy(found)))
+    envy = tuple(each for faults in regrets(found.outcome, found.payments) for each in faults)
+    return CheckedMenus(found.outcome, found.payments, found.thresholds, envy)
 
 
-def envy(found: Menus) -> Iterator[Violation]:
-    """Yield each bidder who would rather have another entry of its menu, or nothing."""
-    auctions, slot = found.outcome.auctions, found.outcome.slot_index
+def regrets(outcome: Outcome, payments: Floats) -> list[Faults]:
+    """Return the bidders who would rather have another entry of their menus, or nothing."""
+    auctions, slot = outcome.auctions, outcome.slot_index
     values = slot_values(auctions)
     # The last column, which NO_SLOT indexes, is going without.
-    surplus = np.column_stack([values - found.payments, np.zeros(auctions.rows)])
+    surplus = np.column_stack([values - payments, np.zeros(auctions.rows)])
     regret = surplus.max(axis=1) - surplus[np.arange(auctions.rows), slot]
-    for row in np.flatnonzero(regret > _SLACK * values.max(axis=1, initial=0.0)).tolist():
-        choice = int(surplus[row].argmax())
-        wanted = slot_name(NO_SLOT if choice == auctions.slots else choice)
-        what = f"has {slot_name(slot[row])}, but would gain {regret[row]:,.6g} by choosing {wanted}"
-        yield Violation.at(auctions, row, "choice", regret[row], what)
+    rows = np.flatnonzero(regret > _SLACK * values.max(axis=1, initial=0.0))
+    names = np.array([slot_name(each) for each in (*range(auctions.slots), NO_SLOT)])
+    words, gain = "has {slot}, but would gain {gain:,.6g} by choosing {wanted}", regret[rows]
+    wanted = names[surplus[rows].argmax(axis=1)]
+    return Faults.at(outcome, rows, "choice", gain, words, gain=gain, wanted=wanted)

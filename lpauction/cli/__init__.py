@@ -16,6 +16,7 @@ from lpauction.version import __version__
     commands=[
         run.run,
         check.verify,
+        check.explain,
         check.audit,
         design.design,
         design.compare,
@@ -30,8 +31,8 @@ from lpauction.version import __version__
 def main() -> None:
     """Design and check the auctions that sell ranked ad slots.
 
-    Exit status is 0, or 1 when a check finds a violation, 2 for bad input, and 3 when a solver
-    fails.
+    Exit status is 0, or 1 when a check finds a violation and for nothing else, 2 for bad input, 3
+    when a solver fails, and 4 for anything unexpected.
 
     \b
     Example:

@@ -15,8 +15,8 @@ from lpauction.cli.shell import VIOLATION, show
 @click.option(
     "--outcome", metavar="OUTCOME.csv", help="Check this outcome instead of the fast path's."
 )
-@click.option("--all", "everything", is_flag=True, help="Check every auction, not a sample.")
-@click.option("--sample", default=1000, show_default=True, help="How many auctions to draw.")
+@click.option("--all", "everything", is_flag=True, help="Send every auction to the solver.")
+@click.option("--sample", default=1000, show_default=True, help="How many a solver checks too.")
 @click.option("--solver", type=options.SOLVER, help="The default is highs; cbc under constraints.")
 @click.option(
     "--tolerance", default=1e-6, show_default=True, help="The share by which an amount may be off."
@@ -37,7 +37,7 @@ def verify(
     rounding: float,
     as_json: bool,
 ) -> None:
-    """Check allocations and prices against the LPs and their duals.
+    """Certify every allocation and price, and check a sample against the LPs.
 
     Exits 1 if anything is wrong, naming the auction, the bidder and the amount.
 
@@ -45,7 +45,7 @@ def verify(
     Example:
       lpauction verify bids.csv --ctr ctr.csv --outcome production.csv --all
     """
-    from lpauction.report.terminal.checks import verification_parts
+    from lpauction.report.terminal.prices import verification_parts
 
     with log.open() as opened:
         found = opened.verify(
@@ -57,9 +57,48 @@ def verify(
             rounding=rounding,
             rng=log.seed,
         )
-    show(as_json, found.to_dict(), lambda: verification_parts(found))
+    show(as_json, found.to_dict() if as_json else {}, lambda: verification_parts(found))
     if not found.ok:
         sys.exit(VIOLATION)
+
+
+@click.command()
+@options.takes_log
+@options.mechanism
+@click.option("--auction", metavar="LABEL", help="Which auction of BIDS; the first by default.")
+@click.option(
+    "--bids", "typed", metavar="Ann=10,Bob=4", help="One auction's bids, in place of BIDS."
+)
+@options.as_json
+def explain(
+    log: options.LogArguments, mechanism: str, auction: str | None, typed: str | None, as_json: bool
+) -> None:
+    """Show one auction's allocation and prices, with the arithmetic.
+
+    \b
+    Example:
+      lpauction explain --bids Ann=10,Bob=4,Cy=2 --ctr 200,100
+      lpauction explain bids.csv --ctr ctr.csv --auction 7 --mechanism gsp
+    """
+    if (typed is None) == (log.bids is None):
+        raise click.UsageError("Give either a bid log, or bids such as --bids Ann=10,Bob=4.")
+    if typed is not None and (auction is not None or log.columns or log.reading):
+        raise click.UsageError(
+            "--auction and the options for reading are for a log, not for --bids."
+        )
+    from lpauction.checks.explain import run as explaining
+    from lpauction.report.terminal.prices import explanation_parts
+
+    with redirect_stdout(sys.stderr):  # What a user's code prints must not spoil the JSON.
+        if typed is None:
+            with log.open() as opened:
+                found = explaining.explain(opened.auction(auction), mechanism)
+        else:
+            found = explaining.explain(None, mechanism, bids=typed, ctr=log.ctr)
+    show(as_json, found.to_dict(), lambda: explanation_parts(found))
+
+
+next(each for each in explain.params if each.name == "bids").required = False  # --bids stands in.
 
 
 @click.command()

@@ -51,10 +51,10 @@ def card(result: object, *parts: str) -> str:
     )
 
 
-def lines(sentences: Sequence[str]) -> str:
-    """Return the first few sentences as paragraphs, and count the rest."""
+def lines(sentences: Sequence[str], total: int | None = None) -> str:
+    """Return the first few sentences as paragraphs, and count the rest of the ``total``."""
     shown = [f"<p>{_text(each, _LINE_LENGTH)}</p>" for each in sentences[:_MOST_LINES]]
-    rest = len(sentences) - len(shown)
+    rest = (len(sentences) if total is None else total) - len(shown)
     return "".join(shown) + f"<p>And {rest:,} more.</p>" * (rest > 0)
 
 

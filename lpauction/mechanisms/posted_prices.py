@@ -50,7 +50,7 @@ class PostedPrices(PriceMenus):
             }
         return keys
 
-    def _offers(self, auctions: Auctions) -> Floats:
+    def offers(self, auctions: Auctions) -> Floats:
         check_lone_bidders(auctions)
         menus = np.full((len(auctions), auctions.slots), np.inf)
         for keyword, chosen in auctions.by_keyword():

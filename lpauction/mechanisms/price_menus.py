@@ -61,7 +61,7 @@ class PriceMenus(Mechanism):
         chosen = engine_named(engine)
 
         def work(chunk: Auctions) -> tuple[Outcome, Floats]:
-            prices = self._offers(chunk)
+            prices = self.offers(chunk)
             withheld = np.isinf(prices)
             payments = np.where(withheld, np.inf, chunk.clicks() * np.where(withheld, 0.0, prices))
             scored = _favourites(chunk, payments)
@@ -78,7 +78,7 @@ class PriceMenus(Mechanism):
 
         return in_chunks(work, auctions, chosen, "Pricing", parallel=False)
 
-    def _offers(self, auctions: Auctions) -> Floats:
+    def offers(self, auctions: Auctions) -> Floats:
         """Return (rows, slots) the prices on every menu."""
         return np.concatenate([self._ask(auctions, index) for index in range(len(auctions))])
 

@@ -286,8 +286,10 @@ def _checks(sample: Auctions, rule: Mechanism, draw: np.random.Generator) -> Che
     budget = _BUDGETS[rule.runs_on]
     checked = _affordable(sample, budget.checked, draw)
     probes = max(int(budget.probes * _lightness(checked)), _BUDGETS["solver"].probes)
+    # Certificates cost little more than the kernels, so only the solver's share is rationed.
+    certified = sample if rule.runs_on == "kernels" else checked
     return Checks(
-        _attempt(checked, lambda some: verify(some, rule, rng=draw)),
+        _attempt(certified, lambda some: verify(some, rule, sample=len(checked), rng=draw)),
         _attempt(checked, lambda some: audit(some, rule, probes=probes, rng=draw)),
     )
 

@@ -5,54 +5,51 @@ from dataclasses import replace
 
 import numpy as np
 
-from lpauction.checks.findings import Violation, slot_name
+from lpauction.checks.findings import Faults, slot_name
 from lpauction.checks.verify.certificates import Certificate
-from lpauction.core.arrays import NO_SLOT, Ints
+from lpauction.checks.verify.loops import FOREIGN_TIE
+from lpauction.checks.verify.payments import StatedOutcome
+from lpauction.core.arrays import NO_SLOT, Bools, Floats, Ints
 from lpauction.engines.base import ScoredAuctions
 from lpauction.engines.lp.matching import shortfall
 from lpauction.engines.lp.queries import Query, answer
 from lpauction.engines.lp.templates import at_fault, template_of
 from lpauction.market.outcome import Outcome
 
-# Wider than the engines' own ties, since another system adds its floats in another order.
-_FOREIGN_TIE = 1e-9
 
-
-def infeasible_rows(scored: ScoredAuctions, outcome: Outcome) -> Iterator[tuple[int, Violation]]:
-    """Yield each row that shares its slot or may not win it, with the reason."""
-    auctions, slot = outcome.auctions, outcome.slot_index
-    winners = np.flatnonzero(slot != NO_SLOT)
-    places = auctions.auction[winners] * auctions.slots + slot[winners]
+def infeasible(outcome: Outcome, score: Floats, allowed: Bools) -> list[Faults]:
+    """Return the rows that share a slot or may not win it. ``allowed`` is (rows, slots)."""
+    auctions = outcome.auctions
+    rows = np.flatnonzero(outcome.slot_index != NO_SLOT)
+    slot, last, bid = outcome.slot_index[rows], auctions.eligible_slots[rows], outcome.bid[rows]
+    places = auctions.auction[rows] * auctions.slots + slot
     _, first, holder = np.unique(places, return_index=True, return_inverse=True)
-    rivals = winners[first[holder]]
-    barred = scored.worth(winners)[np.arange(len(winners)), slot[winners]] == -np.inf
-    for index in np.flatnonzero(barred | (rivals != winners)).tolist():
-        row = int(winners[index])
-        if barred[index]:
-            reason = _why_barred(scored, outcome, row)
-        else:
-            reason = f'so does "{auctions.bidder_names(rivals[[index]])[0]}"'
-        what = f"holds {slot_name(slot[row])}, but {reason}"
-        yield row, Violation.at(auctions, row, "feasibility", 0.0, what)
+    rivals, barred = rows[first[holder]], ~allowed[rows, slot]
+    reasons = {
+        "its last slot is {last}": slot >= last,
+        "it has no bid for that slot": np.isnan(bid),
+        "its bid of {bid:.10g} is below the least that may win": score[rows].max(axis=1) == -np.inf,
+        "its bid of {bid:.10g} has a negative score": barred,
+        'so does "{rival}"': rivals != rows,
+    }
+    faults, open_ = [], barred | (rivals != rows)
+    for reason, applies in reasons.items():
+        own, open_ = open_ & applies, open_ & ~applies
+        figures = {"last": last[own], "bid": bid[own], "rival": auctions.bidder_names(rivals[own])}
+        words = "holds {slot}, but " + reason
+        faults += Faults.at(outcome, rows[own], "feasibility", 0.0, words, **figures)
+    return faults
 
 
-def _why_barred(scored: ScoredAuctions, outcome: Outcome, row: int) -> str:
-    slot, last_slot = outcome.slot_index[row], outcome.auctions.eligible_slots[row]
-    bid = outcome.auctions.bids[row, slot] if outcome.auctions.by_slot else outcome.bid[row]
-    if slot >= last_slot:
-        return f"its last slot is {last_slot}"
-    if np.isnan(bid):
-        return "it has no bid for that slot"
-    if scored.score[row].max() == -np.inf:
-        return f"its bid of {bid:.10g} is below the least that may win"
-    return f"its bid of {bid:.10g} has a negative score"
+def _blame(outcome: Outcome, row: int, check: str, amount: float, what: str) -> list[Faults]:
+    return Faults.at(outcome, np.array([row]), check, amount, "{what}", what=np.array([what]))
 
 
 def broken_constraints(
-    scored: ScoredAuctions, slot: Ints, solver: str
-) -> Iterator[tuple[int, Violation]]:
+    scored: ScoredAuctions, outcome: Outcome, solver: str
+) -> Iterator[tuple[int, list[Faults]]]:
     """Yield the index of each auction whose allocation breaks a constraint, and which."""
-    auctions = scored.auctions
+    auctions, slot = scored.auctions, outcome.slot_index
     for auction in range(len(auctions) if scored.constraints else 0):
         span = auctions.span(auction)
         fixed = dict(enumerate(slot[span].tolist()))
@@ -61,7 +58,7 @@ def broken_constraints(
             row = _most_to_blame(query, solver) + span.start
             culprits = at_fault(scored, auction, fixed, solver)
             what = f"has {slot_name(slot[row])} in an allocation that breaks {culprits}"
-            yield auction, Violation.at(auctions, row, "feasibility", 0.0, what)
+            yield auction, _blame(outcome, row, "feasibility", 0.0, what)
 
 
 def _most_to_blame(query: Query, solver: str) -> int:
@@ -73,16 +70,16 @@ def _most_to_blame(query: Query, solver: str) -> int:
 
 def suboptimal(
     scored: ScoredAuctions,
-    slot: Ints,
+    outcome: Outcome,
     best: Ints,
     certificates: Sequence[Certificate],
     strict: bool,
-) -> Iterator[tuple[int, Violation]]:
-    """Yield the index of each auction in which ``slot`` is worse than the models' ``best``.
+) -> Iterator[tuple[int, list[Faults]]]:
+    """Yield the index of each auction in which ``outcome`` is worse than the models' ``best``.
 
     If ``strict``, an allocation that ties with it but breaks the tie rule is at fault too.
     """
-    auctions = scored.auctions
+    auctions, slot = scored.auctions, outcome.slot_index
     for auction in range(len(auctions)):
         span = auctions.span(auction)
         differing = np.flatnonzero(slot[span] != best[span])
@@ -91,7 +88,7 @@ def suboptimal(
         elif not differing.size:
             continue
         elif scored.rule == "matching":
-            lost = shortfall(scored.worth(span), slot[span], best[span], _FOREIGN_TIE)
+            lost = shortfall(scored.worth(span), slot[span], best[span], FOREIGN_TIE)
             bidder = int(differing[0])
         else:
             bidder, lost = _against_ranking(scored, span, slot[span], best[span])
@@ -105,12 +102,12 @@ def suboptimal(
         what = (
             f"has {slot_name(slot[row])} where the models give it {slot_name(best[row])}: {cause}"
         )
-        yield auction, Violation.at(auctions, row, check, lost, what)
+        yield auction, _blame(outcome, row, check, lost, what)
 
 
 def _against_duals(certificate: Certificate, slot: Ints) -> tuple[int, float]:
     """Return who is furthest from complementary slackness, and the duality gap."""
-    gap = shortfall(certificate.worth, slot, certificate.slot, _FOREIGN_TIE)
+    gap = shortfall(certificate.worth, slot, certificate.slot, FOREIGN_TIE)
     if gap <= 0:
         return 0, 0.0
     moved = slot != certificate.slot
@@ -124,12 +121,12 @@ def _against_ranking(
     worth = scored.worth(span)
     for column in range(worth.shape[1]):
         due, given = (worth[holders == column, column].sum() for holders in (best, slot))
-        if given < due * (1 - _FOREIGN_TIE):
+        if given < due * (1 - FOREIGN_TIE):
             return int(np.argmax(best == column)), float(due - given)
     return 0, 0.0
 
 
-def with_winners_first(outcome: Outcome, best: Ints) -> Outcome:
+def with_winners_first(outcome: StatedOutcome, best: Ints) -> StatedOutcome:
     """Where ``outcome`` is not ``best``, put its winners first in tie order, slot by slot.
 
     Under a rank rule the way one tie falls changes who is left for later slots. In this order the

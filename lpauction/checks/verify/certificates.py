@@ -9,13 +9,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lpauction.checks.verify.scores import RowTerms
 from lpauction.core.arrays import NO_SLOT, Floats, Ints
 from lpauction.core.errors import SolverError
 from lpauction.engines.lp.matching import terms
 from lpauction.engines.lp.queries import Query, answer, unconstrained_template
 from lpauction.formulations.auction.minimal_prices import minimal_prices
 from lpauction.market.outcome import Outcome
-from lpauction.mechanisms.scored.scoring import Scoring
+from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 from lpauction.solvers.solve import optimal_values
 
 _SLACK = 1e-9
@@ -71,17 +72,17 @@ def certify(worths: Sequence[Floats], solver: str) -> list[Certificate]:
 
 
 def dual_payments(
-    scoring: Scoring, outcome: Outcome, certificates: Sequence[Certificate], solver: str
+    rule: ScoredMechanism, outcome: Outcome, certificates: Sequence[Certificate], solver: str
 ) -> Floats:
-    """Return what an affine maximizer charges each row for its slot in ``outcome``.
+    """Return (3, rows) what an affine maximizer charges in ``outcome``, and no side payments.
 
     The duals are in units of score. With ν the slot's payment, and ρ⁰ the surplus that the bidder
     would have if it bid 0, the charge c v − (Φ(v) − Φ(v with it bidding 0)) / w comes to
     c × offset + (ν − boost + ρ⁰) / w.
     """
     auctions, slot = outcome.auctions, outcome.slot_index
-    silent = scoring.score(replace(auctions, bids=auctions.bids * 0))
-    silent_worth = silent.worth(slice(None))
+    silent = RowTerms.of(rule, replace(auctions, bids=auctions.bids * 0))
+    silent_worth = silent.worth
     favoured = np.flatnonzero((slot != NO_SLOT) & (silent_worth.max(axis=1) > 0))
     places = favoured - auctions.offsets[auctions.auction[favoured]]
     worths = [certificates[auction].worth.copy() for auction in auctions.auction[favoured]]
@@ -90,7 +91,8 @@ def dual_payments(
     duals = np.array([each.payment for each in certificates])[auctions.auction, slot]
     for row, place, without in zip(favoured, places, certify(worths, solver), strict=True):
         duals[row] += without.surplus[place]
-    if silent.boost is not None:
+    if len(silent.boost):
         duals -= silent.boost[np.arange(auctions.rows), slot]
-    weight, offset = scoring.affine(auctions)
-    return np.where(slot == NO_SLOT, 0.0, outcome.clicks * offset + duals / weight)
+    due = np.zeros((3, auctions.rows))
+    due[0] = np.where(slot == NO_SLOT, 0.0, outcome.clicks * silent.offset + duals / silent.weight)
+    return due

@@ -1,14 +1,17 @@
 """Comparing stated amounts of money with the right ones."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from lpauction.checks.findings import Violation, slot_name
-from lpauction.core.arrays import NO_SLOT, Bools, Floats
+from lpauction.checks.findings import Faults
+from lpauction.core.arrays import NO_SLOT, Bools, Floats, Ints
 from lpauction.core.errors import InputError
 from lpauction.files.outcomes import ReportedOutcome
+from lpauction.market.auctions import Auctions
 from lpauction.market.outcome import Outcome
 
 _VERBS = {"payment": "pays", "side_payment": "is paid back"}
@@ -20,7 +23,6 @@ class Tolerance:
 
     relative: float
     absolute: float
-    by_price: bool = False  # whether the fixed sum is for each click of a payment
 
     def __post_init__(self) -> None:
         if not (0 <= self.relative < 1 and 0 <= self.absolute < np.inf):
@@ -29,23 +31,42 @@ class Tolerance:
                 "Give a share below 1 and a finite amount, neither negative."
             )
 
-    def exceeded(self, name: str, stated: Floats, right: Floats, clicks: Floats) -> Bools:
-        """Say where the amounts called ``name`` are too far from ``right``, as a NaN always is."""
-        rounding = self.absolute * (clicks if self.by_price and name == "payment" else 1.0)
-        return ~(np.abs(stated - right) <= self.relative * np.abs(right) + rounding)
+    def admits(self, stated: Floats, right: Floats, rounding: Floats | float) -> Bools:
+        """Say where ``stated`` is near enough to ``right``, as a NaN never is."""
+        return np.abs(stated - right) <= self.relative * np.abs(right) + rounding
 
 
-def as_rounded(reported: ReportedOutcome, tolerance: Tolerance) -> tuple[Outcome, Tolerance]:
-    """Return what to judge, and how. Rounded prices are judged as prices, not through payments."""
-    outcome = reported.outcome
-    if reported.price is None or not tolerance.absolute:
-        return outcome, tolerance
-    priced = ~np.isnan(reported.price) & (outcome.clicks > 0)
-    payment = np.where(priced, reported.price * outcome.clicks, outcome.payment)
-    return replace(outcome, payment=payment), replace(tolerance, by_price=True)
+@dataclass(frozen=True, eq=False, repr=False)
+class StatedOutcome(Outcome):
+    """An outcome to check. ``rounded_price`` is (rows,) a table's own prices, if they are rounded."""
+
+    rounded_price: Floats | None = None
+
+    @classmethod
+    def of(cls, outcome: Outcome, rounded_price: Floats | None = None) -> StatedOutcome:
+        """Add the prices to an outcome."""
+        amounts = outcome.payment, outcome.side_payment, rounded_price
+        return cls(outcome.auctions, outcome.slot_index, *amounts)
+
+    def moved(self, auctions: Auctions, rows: Ints | slice) -> StatedOutcome:
+        price = None if self.rounded_price is None else self.rounded_price[rows]
+        return self.of(super().moved(auctions, rows), price)
+
+    def take(self, auctions: Ints | slice) -> StatedOutcome:
+        return self.moved(self.auctions.take(auctions), self.auctions.rows_of(auctions))
 
 
-def absolute_tolerance(outcome: Outcome, parameters: Floats | float) -> Floats:
+@dataclass(frozen=True, eq=False)
+class Compared:
+    """One kind of amount for some rows: as stated, as due, and whether that is near enough."""
+
+    name: str
+    stated: Floats
+    due: Floats
+    right: Bools
+
+
+def dust(outcome: Outcome, parameters: Floats | float = 0.0) -> Floats:
     """Return the rounding error to expect of an amount of 0 that was found as a difference.
 
     ``parameters`` is the size, in money, of what enters each row's payment besides the bids.
@@ -55,60 +76,83 @@ def absolute_tolerance(outcome: Outcome, parameters: Floats | float) -> Floats:
     return np.minimum(1e-13 * total, 1e-9 * size)
 
 
-def compared(
-    stated: Outcome, right: Outcome, absolute_tolerance: Floats
-) -> dict[str, tuple[Floats, Floats]]:
-    """Pair each kind of stated amount with the right one, with mere dust on both sides as 0."""
-    pairs = {}
-    for name in _VERBS:
-        sides = [getattr(outcome, name) for outcome in (stated, right)]
-        given, due = (np.zeros(len(absolute_tolerance)) if side is None else side for side in sides)
-        nothing = np.maximum(np.abs(given), np.abs(due)) <= absolute_tolerance
-        pairs[name] = np.where(nothing, 0.0, given), np.where(nothing, 0.0, due)
-    return pairs
+def compare(
+    outcome: StatedOutcome,
+    rows: Ints,
+    due: Floats,
+    nothing: Floats,
+    tolerance: Tolerance,
+) -> list[Compared]:
+    """Compare ``rows`` with what is ``due``: payments, side payments, and the latter's own error.
+
+    Where both sides of a comparison are within ``nothing`` of 0, they count as 0.
+    """
+
+    def pair(name: str, stated: Floats, right: Floats, rounding: Floats | float) -> Compared:
+        counts = ~(np.maximum(np.abs(stated), np.abs(right)) <= nothing)
+        stated, right = stated * counts, right * counts
+        return Compared(name, stated, right, tolerance.admits(stated, right, rounding))
+
+    (payment, side_payment, error), unit = due, tolerance.absolute
+    paid = outcome.payment[rows]
+    if outcome.rounded_price is None:
+        found = [pair("payment", paid, payment, unit)]
+    else:
+        # The rounding is the price's. The payment must be exact, or that price times the clicks.
+        clicks, price = outcome.clicks[rows], outcome.rounded_price[rows]
+        billed = np.where(np.isnan(price) | (clicks == 0), paid, price * clicks)
+        # From one click up, rounding a payment as well moves its price by no more than the unit.
+        whole = np.abs(paid / unit - np.round(paid / unit)) <= 1e-6
+        slack = np.where(whole & (clicks >= 1), unit, 0.0)
+        priced = pair("payment", billed, payment, unit * clicks)
+        charged = pair("payment", paid, payment, slack)
+        follows = charged.right | tolerance.admits(paid, billed, slack)
+        shown = np.where(follows, priced.stated, charged.stated)
+        found = [Compared("payment", shown, priced.due, priced.right & follows)]
+    if outcome.side_payment is not None or side_payment.any():
+        back = np.zeros(len(rows)) if outcome.side_payment is None else outcome.side_payment[rows]
+        found.append(pair("side_payment", back, side_payment, unit + error))
+    return found
 
 
 def wrong_amounts(
-    stated: Outcome, right: Outcome, absolute_tolerance: Floats, tolerance: Tolerance, rows: Bools
-) -> tuple[list[Violation], float]:
-    """Return the amounts of ``rows`` that are off, and the largest relative error among them all."""
+    outcome: Outcome, rows: Ints, compared: list[Compared]
+) -> tuple[list[Faults], float]:
+    """Return the amounts that are off, and the largest relative error among them all."""
     wrong, largest = [], 0.0
-    for name, (given, due) in compared(stated, right, absolute_tolerance).items():
-        error, size = given - due, np.maximum(np.abs(given), np.abs(due))
-        for row in np.flatnonzero(
-            rows & tolerance.exceeded(name, given, due, stated.clicks)
-        ).tolist():
-            what = (
-                f"{_VERBS[name]} {given[row]:,.10g} with {slot_name(stated.slot_index[row])}, but "
-                f"the models say {due[row]:,.10g}: {abs(error[row]):,.6g} too "
-                f"{'much' if error[row] > 0 else 'little'}"
-            )
-            wrong.append(Violation.at(stated.auctions, row, name, error[row], what))
-        counted = rows & (size > 0)
-        largest = (np.abs(error[counted]) / size[counted]).max(initial=largest)
+    for each in compared:
+        error = each.stated - each.due
+        off = np.flatnonzero(~each.right)
+        words = (
+            _VERBS[each.name] + " {stated:,.10g} with {slot}, but the models say {due:,.10g}: "
+            "{size:,.6g} too {much}"
+        )
+        figures = {"stated": each.stated[off], "due": each.due[off], "size": np.abs(error[off])}
+        figures["much"] = np.where(error[off] > 0, "much", "little")
+        wrong += Faults.at(outcome, rows[off], each.name, error[off], words, **figures)
+        size = np.maximum(np.abs(each.stated), np.abs(each.due))
+        with np.errstate(invalid="ignore"):
+            largest = np.fmax.reduce(np.abs(error) / size, initial=largest)
     return wrong, float(largest)
 
 
-def inconsistent_columns(reported: ReportedOutcome, tolerance: Tolerance) -> Iterator[Violation]:
+def inconsistent_columns(reported: ReportedOutcome, tolerance: Tolerance) -> Iterator[Faults]:
     """Check a table's own clicks against the click rates, and its prices against its payments."""
     outcome = reported.outcome
-    clicked = np.where(outcome.clicks > 0, outcome.clicks, np.nan)
-    # A rounded payment moves the price that it implies by the rounding over the clicks.
-    price_rounding = tolerance.absolute * (1 + 1 / clicked)
-    for name, stated, right, rounding, source in (
-        ("clicks", reported.clicks, outcome.clicks, 0.0, "the click rates give"),
-        ("price", reported.price, outcome.payment / clicked, price_rounding, "its payment implies"),
+    implied = outcome.payment / np.where(outcome.clicks > 0, outcome.clicks, np.nan)
+    unrounded = None if tolerance.absolute else reported.price  # ``compare`` takes rounded ones.
+    for name, stated, right, source in (
+        ("clicks", reported.clicks, outcome.clicks, "the click rates give"),
+        ("price", unrounded, implied, "its payment implies"),
         (
             "price",
             reported.price,
-            np.where(outcome.slot_index == NO_SLOT, 0.0, np.nan),
-            0.0,
+            np.where(outcome.slot_index == NO_SLOT, 0, np.nan),
             "a loser pays",
         ),
     ):
-        if stated is None:
-            continue
-        off = np.abs(stated - right) > tolerance.relative * np.abs(right) + rounding
-        for row in np.flatnonzero(off).tolist():
-            what = f"has {stated[row]:,.10g} as its {name}, but {source} {right[row]:,.10g}"
-            yield Violation.at(outcome.auctions, row, name, stated[row] - right[row], what)
+        if stated is not None:
+            off = np.flatnonzero(np.abs(stated - right) > tolerance.relative * np.abs(right))
+            words = f"has {{stated:,.10g}} as its {name}, but {source} {{due:,.10g}}"
+            given, due = stated[off], right[off]
+            yield from Faults.at(outcome, off, name, given - due, words, stated=given, due=due)

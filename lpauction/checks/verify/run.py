@@ -1,23 +1,23 @@
 """``verify``: choosing the auctions to check, and gathering what the checks find."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lpauction.checks.findings import Verification, Violation
-from lpauction.checks.verify.checkers import (
-    Checker,
-    checker_for,
-)
-from lpauction.checks.verify.payments import Tolerance, as_rounded, compared, inconsistent_columns
-from lpauction.core.arrays import Bools, Seed
+from lpauction.checks.findings import Checked, Verification
+from lpauction.checks.verify.checkers import Checker, checker_for
+from lpauction.checks.verify.payments import StatedOutcome, Tolerance, inconsistent_columns
+from lpauction.checks.verify.scored import ScoredChecker
+from lpauction.core.arrays import Seed
 from lpauction.core.choices import SOLVERS
 from lpauction.core.errors import check_choice
 from lpauction.engines.chunks import in_chunks
+from lpauction.engines.lp.engine import ModelEngine
 from lpauction.files.mechanisms import MechanismSource, load_mechanism
 from lpauction.files.outcomes import ReportedOutcome
 from lpauction.files.source import Source
 from lpauction.files.tables.options import ReadOptions
+from lpauction.kernels.compiling import on_all_cores
 from lpauction.logs.parts import Parts, Wanted, as_parts, chosen_in
 from lpauction.market.auctions import Auctions
 from lpauction.market.outcome import Outcome
@@ -25,8 +25,7 @@ from lpauction.market.sampling import draw_seed
 from lpauction.mechanisms.base import Mechanism
 
 DEFAULT_SAMPLE = 1000
-_BATCH = 20_000
-_ENOUGH_VIOLATIONS = 1000  # Past this many, more suspects would only add to the wait.
+_CHUNK_ENTRIES = 1 << 19  # of rows × slots², which keeps a chunk's arrays in the cache
 
 
 def verify(
@@ -44,19 +43,19 @@ def verify(
     delimiter: str | None = None,
     rng: Seed = None,
 ) -> Verification:
-    """Check an outcome's feasibility, optimality and payments against the explicit models.
+    """Check an outcome's feasibility, optimality and payments by arithmetic, and with a solver.
 
     Args:
         auctions: the bids and click rates.
         mechanism: the rule that the outcome should follow.
         outcome: an ``Outcome``, or a table from another system, in which any best allocation is
             accepted in a tie. The default is the fast path's, which must follow the tie rule too.
-        sample: how many auctions to check against the models; None for all. Every auction
-            in which a given outcome differs from this package's own is checked as well.
+        sample: how many auctions a solver checks too; None for all. It also takes any auction
+            that arithmetic cannot settle, as under constraints.
         solver: "highs" or "cbc". The default is HiGHS, or CBC for a mechanism with constraints,
             which HiGHS runs.
         tolerance: how far an amount may be off, as a share of it.
-        rounding: how far a stated price or payment may be off besides: 0.005 for cents.
+        rounding: how far a price, or without prices a payment, may be off besides: 0.005 for cents.
         decimal: as for ``read_auctions``, and so are ``encoding``, ``sheet`` and ``delimiter``.
         rng: draws the sample.
     """
@@ -79,51 +78,46 @@ class Verifier:
     sampled: Wanted | None
 
     def check(self, auctions: Auctions, reported: ReportedOutcome | None) -> Verification:
-        """Check ``reported``, or the fast path, in the sample and in any auctions that look wrong."""
-        total, errors, chosen = len(auctions), [0.0], chosen_in(auctions, self.sampled)
-        violations: list[Violation] = []
-        stated, tolerance = (
-            (None, self.tolerance) if reported is None else as_rounded(reported, self.tolerance)
-        )
-        checker = checker_for(self.rule, auctions, self.solver, tolerance, reported is None)
-        if reported is None and self.rule.runs_on == "solver":  # Too slow to run in vain.
-            auctions, chosen = auctions.take(chosen), chosen[chosen]
-        batches, checked = [np.flatnonzero(chosen)], 0
-        if stated is not None and not chosen.all():
-            # A sample alone would miss one wrong payment in a large log.
-            suspects = np.flatnonzero(_differs(checker, stated, self.rule.run(auctions)) & ~chosen)
-            batches += np.split(suspects, range(_BATCH, len(suspects), _BATCH))
-        if len(auctions):
-            stated = stated or self.rule.run(auctions)
-            infeasible = checker.infeasible(stated)
-            violations += infeasible.values()
-            violations += inconsistent_columns(reported, self.tolerance) if reported else []
-            for batch in batches:
-                if checked and len(violations) >= _ENOUGH_VIOLATIONS:
-                    break
-                checked += len(batch)
-                feasible = np.setdiff1d(batch, auctions.auction[list(infeasible)])
-                for wrong, error in _checked(checker, stated.take(feasible)):
-                    violations += wrong
-                    errors.append(error)
+        """Certify ``reported``, or the fast path, and hand the sample and the rest to a solver."""
+        engine, tolerance = ModelEngine(self.solver), self.tolerance
+        checker = checker_for(self.rule, auctions, engine, tolerance, reported is None)
+        if reported is None:
+            stated, faults = StatedOutcome.of(self.rule.run(auctions)), []
+        else:
+            stated = StatedOutcome.of(
+                reported.outcome, reported.price if tolerance.absolute else None
+            )
+            faults = list(inconsistent_columns(reported, tolerance))
+        proved = _certified(checker, stated)
+        faults = proved.faults + faults
+        failed = replace(proved, faults=faults).failed(auctions)
+        error, sent = proved.error, np.zeros(len(auctions), bool)
+        if isinstance(checker, ScoredChecker):
+            sent = proved.unsettled | chosen_in(auctions, self.sampled)
+            sent &= ~proved.failed(auctions, "feasibility")  # The models have no place for these.
+            some, named = stated.take(np.flatnonzero(sent)), proved.failed(auctions)[sent]
+            work, parallel = checker.solve, checker.parallel
+            for solved in in_chunks(work, some, engine, "Verifying", parallel=parallel):  # type: ignore[arg-type]
+                # What arithmetic has found wrong in an auction is not said twice.
+                faults += [
+                    left for each in solved.faults for left in each.but(some.auctions, named)
+                ]
+                error = max(error, solved.error)
         return Verification(
-            self.rule.name,
-            self.solver,
-            total,
-            checked,
-            checker.method,
-            max(errors),
-            tuple(violations),
+            mechanism=self.rule.name,
+            solver=self.solver,
+            auctions=len(auctions),
+            certified=int((~failed & ~proved.unsettled).sum()),
+            checked=int(sent.sum()),
+            solver_only=int(proved.unsettled.sum()),
+            method=checker.method(auctions.take(sent) if sent.any() else auctions),
+            largest_error=error,
+            faults=tuple(faults),
         )
 
 
-def _checked(checker: Checker, outcome: Outcome) -> list[tuple[list[Violation], float]]:
-    return in_chunks(checker.check, outcome, checker.engine, "Verifying", parallel=checker.parallel)
-
-
-def _differs(checker: Checker, stated: Outcome, ours: Outcome) -> Bools:
-    """Say of each auction whether ``stated`` differs from ``ours`` in a slot or an amount."""
-    rows = stated.slot_index != ours.slot_index
-    for name, (given, due) in compared(stated, ours, checker.absolute_tolerance(ours)).items():
-        rows |= checker.tolerance.exceeded(name, given, due, stated.clicks)
-    return np.logical_or.reduceat(rows, ours.auctions.offsets[:-1])
+def _certified(checker: Checker, stated: StatedOutcome) -> Checked:
+    auctions = stated.auctions
+    runs = auctions.runs(_CHUNK_ENTRIES // max(auctions.slots, 4) ** 2 + 1)
+    spread = on_all_cores if checker.parallel else map
+    return Checked.joined(list(spread(lambda run: checker.certify(stated.take(run)), runs)))

@@ -181,10 +181,10 @@ class ScoredMechanism(Mechanism):
                 f"{self.name} has a reserve, a prior or psi, which needs one bid from each bidder, but "
                 "these bids are by slot. Use an offset: a lower bid cannot win with that either."
             )
-        weights, _ = scoring.affine(auctions)
-        if not weights.all():
+        by_ctr = scoring.groups.ctr_power[scoring.resolved.group_of(auctions)] != 0
+        if (weightless := np.flatnonzero(by_ctr & (auctions.first_slot_clicks == 0))).size:
             raise InputError(
-                f"{auctions.describe(int(np.argmin(weights)))} has no clicks in slot 1, so "
+                f"{auctions.describe(weightless[0])} has no clicks in slot 1, so "
                 f"{self.name} gives its bids by slot no weight. Use a number as the weight."
             )
 

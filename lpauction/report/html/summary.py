@@ -217,10 +217,12 @@ def scope(count: int, total: int) -> str:
 def _prices_card(subject: str, attempt: Attempt[Verification], total: int) -> Card:
     if (found := attempt.found) is None:
         return Card("open", subject, "Could not be checked", attempt.reason)
-    how = f"{scope(found.checked, total)}, against {found.method} solved by {SOLVERS[found.solver]}"
+    how = found.coverage(SOLVERS.get(found.solver, found.solver))
+    if found.auctions < total:
+        how = f"This covers {scope(found.auctions, total)}. {how}"
     if found.ok:
-        return Card("good", subject, "Verified", f"Slots and payments are right in {how}.")
-    wrong = f"{counted(len(found.violations), 'violation')} in {how}. {found.violations[0].message}"
+        return Card("good", subject, "Verified", f"Slots and payments are right. {how}")
+    wrong = f"{counted(found.violation_count, 'violation')}. {how} {found.messages(1)[0]}"
     return Card("bad", subject, "Failed", wrong)
 
 

@@ -55,15 +55,16 @@ def test_a_fault_outside_the_sample_is_still_found():
     frame = table(auctions, "vcg")
     frame.loc[frame.payment.idxmax(), "payment"] *= 1.001
     found = lp.verify(auctions, "vcg", frame, sample=5)
-    assert (found.checked, len(found.violations)) == (6, 1)
-    assert "a sample of 6 of the 2,000 auctions" in found.verdict
+    assert (found.certified, found.checked, len(found.violations)) == (1999, 5, 1)
+    assert "Certified 1,999 of the 2,000 auctions by arithmetic; 1 failed." in found.verdict
+    assert "a sample of 5 of the 2,000 auctions" in found.verdict
 
 
 def test_harmless_ties_do_not_crowd_out_a_wrong_payment():
     auctions = lp.Auctions.from_arrays([[4, 2, 2]] * 40, [1, 0.5])
     rows = [(auction, *row) for auction in range(1, 41) for row in ((1, 1, 2.0), (3, 2, 1.0))]
     frame = pd.DataFrame(rows, columns=["auction", "bidder", "slot", "payment"])
-    assert lp.verify(auctions, "rank", frame, sample=2).checked == 40
+    assert lp.verify(auctions, "rank", frame, sample=2).certified == 40
     frame.loc[76, "payment"] = 2.2
     assert [each.auction for each in lp.verify(auctions, "rank", frame, sample=2).violations] == [
         "39"
@@ -78,7 +79,7 @@ def test_a_fault_outside_the_sample_is_found_under_constraints_too():
     frame = table(auctions, rule)
     frame.loc[frame.payment.idxmax(), "payment"] *= 1.001
     found = lp.verify(auctions, rule, frame, sample=1, solver="highs")
-    assert (found.checked, len(found.violations)) == (2, 1)
+    assert (found.certified, found.checked, len(found.violations)) == (0, 8, 1)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""Why these prices? One auction, in words and arithmetic."""

@@ -1,0 +1,186 @@
+"""``explain``: one auction, worked through by the checker's code with nothing compiled."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from lpauction.checks.explain import words
+from lpauction.checks.explain.result import Charge, ExplainedBidder, Explanation
+from lpauction.checks.verify import loops
+from lpauction.checks.verify.certificates import certify
+from lpauction.checks.verify.dues import Dues
+from lpauction.checks.verify.scored import Models, prove
+from lpauction.checks.verify.scores import RowTerms
+from lpauction.core.arrays import NO_SLOT, Floats, Ints
+from lpauction.core.errors import InputError
+from lpauction.engines.base import ThresholdsFor
+from lpauction.engines.lp.engine import ModelEngine
+from lpauction.files.bids import read_auctions
+from lpauction.files.mechanisms import MechanismSource, load_mechanism
+from lpauction.files.source import Source
+from lpauction.market.auctions import Auctions, check_auctions
+from lpauction.market.outcome import Outcome
+from lpauction.mechanisms.scored.mechanism import ScoredMechanism
+
+_JUST_BELOW = 1 - 1e-7
+
+
+def explain(
+    auctions: Auctions | None = None,
+    mechanism: MechanismSource = "vcg",
+    *,
+    auction: object = None,
+    bids: Mapping[str, float] | str | None = None,
+    ctr: Source | ArrayLike | None = None,
+) -> Explanation:
+    """Show one auction's allocation and prices, in words and arithmetic.
+
+    Args:
+        auctions: a log, and ``auction`` the label of one in it, which a log of one may leave out.
+        mechanism: a built-in rule, or one declared by scores.
+        bids: in place of a log, one auction's bids: ``{"Ann": 10, "Bob": 4}`` or "Ann=10,Bob=4".
+        ctr: the click rates that go with ``bids``, as for ``read_auctions``.
+    """
+    if auctions is None and bids is not None and ctr is not None:
+        auctions = read_auctions(_typed(bids), ctr)
+    elif auctions is None or bids is not None or ctr is not None:
+        raise InputError("Give either auctions, or both bids and ctr.")
+    check_auctions(auctions)
+    rule, one = load_mechanism(mechanism), auctions.take([auctions.index(auction)])
+    if not isinstance(rule, ScoredMechanism):
+        raise InputError(f"{rule.name} has no scores to explain. Use run --menu to see its prices.")
+    rule.bind(one)
+    models = Models(rule, ModelEngine("highs"), compiled=False)
+    terms, slot = RowTerms.of(rule, one, compiled=False), models.allocate(one)
+    dues, prices = _priced(models, terms, slot)
+    payment, side_payment = np.zeros((2, one.rows))
+    payment[dues.rows], side_payment[dues.rows] = dues.payment, dues.side_payment[0]
+    outcome = Outcome(one, slot, payment, side_payment)
+    order = np.argsort(np.where(slot == NO_SLOT, one.slots, slot), kind="stable")
+    bidders = [_bidder(models, dues, outcome, prices, row) for row in order.tolist()]
+    return Explanation(
+        mechanism=rule.name,
+        auction=one.label(0),
+        rule=words.of_rule(terms),
+        revenue=float(outcome.revenue[0]),
+        welfare=float(outcome.welfare[0]),
+        bidders=tuple(bidders),
+        slot_prices=None if prices is None else tuple(prices.tolist()),
+        duals=words.of_duals(terms, prices, bidders),
+    )
+
+
+def _typed(bids: Mapping[str, float] | str) -> pd.DataFrame:
+    entries = bids.split(",") if isinstance(bids, str) else [f"{it}={bids[it]}" for it in bids]
+    found: dict[str, float] = {}
+    for entry in entries:
+        name, _, bid = (part.strip() for part in entry.rpartition("="))
+        try:
+            number = float(bid)
+        except ValueError:
+            number = np.nan
+        if not (name and 0 <= number < np.inf) or name in found:
+            raise InputError(
+                f'Cannot take "{entry}" among the bids. Name each bidder once, with a bid from 0 '
+                "up, as in Ann=10,Bob=4.5."
+            )
+        found[name] = number
+    return pd.DataFrame({"auction": "1", "bidder": list(found), "bid": list(found.values())})
+
+
+def _priced(models: Models, terms: RowTerms, slot: Ints) -> tuple[Dues, Floats | None]:
+    """Return what is due, and the slots' dual prices if there are any."""
+    if terms.rule.constraints:
+        return models.dues(terms, slot), None
+    [state], _, _, costs = prove(terms, slot)
+    matching, winners = terms.rule.allocation == "matching", np.flatnonzero(slot != NO_SLOT)
+    if state > loops.TIED:  # Floats cannot settle it.
+        duals = certify([terms.worth], models.engine.name)[0].payment if matching else None
+        return models.dues(terms, slot), duals
+    rows, prices = np.arange(len(slot)), np.zeros(terms.auctions.slots)
+    prices[slot[winners]] = costs[winners, slot[winners]]
+    return Dues.of(terms, rows, slot, costs, models.allocate), prices if matching else None
+
+
+def _bidder(
+    models: Models, dues: Dues, outcome: Outcome, prices: Floats | None, row: int
+) -> ExplainedBidder:
+    terms, auctions, slot = dues.terms, outcome.auctions, int(outcome.slot_index[row])
+    won, bid = slot != NO_SLOT, float(outcome.bid[row])
+    score = terms.score[row, slot if auctions.by_slot else 0]
+    surplus = None
+    if prices is not None:
+        surplus = max(float(terms.worth[row, slot] - prices[slot]), 0.0) if won else 0.0
+    found = ExplainedBidder(
+        bidder=_name(auctions, row),
+        bid=None if np.isnan(bid) else bid,
+        score=float(score) if np.isfinite(score + bid) else None,
+        slot=slot + 1 if won else None,
+        clicks=float(outcome.clicks[row]),
+        payment=float(outcome.payment[row]),
+        side_payment=0.0 if outcome.side_payment is None else float(outcome.side_payment[row]),
+        steps=tuple(_steps(models, dues.take(np.flatnonzero(dues.rows == row)))) if won else (),
+        others_with=float(np.delete(outcome.value, row).sum()) if won else None,
+        others_without=_welfare_without(models, terms, row) if won else None,
+        surplus=surplus,
+        words=(),
+    )
+    return replace(found, words=tuple(words.of_bidder(terms, row, found)))
+
+
+def _name(auctions: Auctions, row: int) -> str:
+    return "bidder " * (auctions.bidder is None) + str(auctions.bidder_names(np.array([row]))[0])
+
+
+def _welfare_without(models: Models, terms: RowTerms, row: int) -> float | None:
+    score = terms.score.copy()
+    score[row] = -np.inf
+    try:
+        slot = models.engine.allocate(replace(terms.scored, score=score), ThresholdsFor.NOBODY).slot
+    except InputError:  # A constraint needs the bidder.
+        return None
+    return float(Outcome(terms.auctions, slot, np.zeros(len(slot))).welfare[0])
+
+
+def _steps(models: Models, own: Dues) -> Iterator[Charge]:
+    """Yield the terms of one winner's payment, from its own slot down."""
+    rule, held, clicks = own.terms.rule, int(own.held[0]), own.clicks[0]
+    if not clicks[held]:
+        return
+    if rule.payment == "first-price" or own.terms.auctions.by_slot:
+        reason = {
+            "first-price": "its own bid",
+            "next-price": "the least bid that keeps this slot, while its other bids stand",
+            "truthful": "the loss that it causes, for each click",
+        }[rule.payment]
+        yield Charge(float(clicks[held]), float(own.payment[0] / clicks[held]), reason)
+        return
+    steps = [(held, clicks[held])]
+    if rule.payment == "truthful":
+        climbed = np.flatnonzero((own.added[0] > 0) & (clicks <= clicks[held]))
+        steps = [(at, own.added[0, at]) for at in climbed[np.argsort(-clicks[climbed])].tolist()]
+    for slot, added in steps:
+        price = float(own.thresholds[0, slot])
+        yield Charge(float(added), price, _reason(models, own, slot, price))
+
+
+def _reason(models: Models, own: Dues, slot: int, price: float) -> str:
+    """Say what a bid just below ``price`` would run into."""
+    terms, auctions = own.terms, own.terms.auctions
+    if not price:
+        return "nobody to pass"
+    if price == terms.reserve[own.rows[0]]:
+        return "the reserve"
+    lower, _ = auctions.with_reports(own.rows, np.array([price * _JUST_BELOW]), own.last)
+    if RowTerms.of(terms.rule, lower, compiled=False).worth[own.rows[0], slot] >= 0:
+        # Of slots with the same clicks, the rival may take any: the one held, or this one.
+        alike = np.flatnonzero(own.clicks[0] == own.clicks[0, slot])
+        places = models.allocate(lower)
+        for place in (slot, *alike[::-1]):
+            if (rivals := np.setdiff1d(np.flatnonzero(places == place), own.rows)).size:
+                return f"to pass {_name(auctions, rivals[0])}"
+        return f"to make slot {slot + 1} its best place"
+    return "the least bid that does not score below zero"

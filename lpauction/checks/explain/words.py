@@ -1,0 +1,109 @@
+"""The sentences of an explanation."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lpauction.checks.explain.result import ExplainedBidder
+from lpauction.checks.verify.scores import RowTerms
+from lpauction.core.arrays import Floats
+from lpauction.core.display import amount
+
+_ALLOCATIONS = {
+    "matching": "The slots go to the matching with the greatest total of clicks × score",
+    "rank": "Each slot in turn goes to the highest score left",
+    "customized-rank": "Each slot in turn goes to the greatest clicks × score left",
+}
+_PAYMENTS = {
+    "truthful": "A winner pays for each step up in clicks at the least bid that takes that step.",
+    "next-price": "A winner pays for every click at the least bid that keeps its slot.",
+    "first-price": "A winner pays its own bid for every click.",
+}
+
+
+def of_rule(terms: RowTerms) -> str:
+    """Say how the rule allocates and charges."""
+    rule = terms.rule
+    allocation = _ALLOCATIONS[rule.allocation] + " + boost" * bool(len(terms.boost))
+    if rule.constraints:
+        allocation += f", subject to {' and '.join(map(str, rule.constraints))}"
+    payment = _PAYMENTS[rule.payment]
+    if terms.auctions.by_slot and rule.payment == "truthful":
+        payment = "A winner pays the loss in score that it causes, turned into money."
+    plain = all(_score(terms, row, 0) is None for row in range(terms.auctions.rows))
+    return f"{allocation}. {'A score is the bid. ' * plain}{payment}"
+
+
+def _score(terms: RowTerms, row: int, slot: int) -> str | None:
+    """Work out a row's score, unless it is just the bid."""
+    column = slot if terms.auctions.by_slot else 0
+    bid, score = np.atleast_1d(terms.auctions.bids[row])[column], terms.score[row, column]
+    weight, offset, prior = terms.weight[row], terms.offset[row], terms.priors[terms.prior[row]]
+    if prior is None and weight == 1 and offset == 0:
+        return None
+    sum_ = amount(bid)
+    if prior is not None:
+        sum_ = f"psi({sum_})" if callable(prior) else f"virtual value({sum_})"
+    if offset:
+        sum_ = f"{sum_} {'−' if offset > 0 else '+'} {amount(abs(offset))}"
+    if weight != 1:
+        sum_ = f"{amount(weight)} × " + (f"({sum_})" if offset else sum_)
+    return f"{sum_} = {amount(score)}"
+
+
+def of_bidder(terms: RowTerms, row: int, found: ExplainedBidder) -> Iterator[str]:
+    """Say what a bidder gets and pays, and what its presence does to the others."""
+    name, slot = found.bidder, (found.slot or 1) - 1
+    bids = np.atleast_1d(terms.auctions.bids[row])
+    opening = f"{name} bids {' / '.join(amount(bid) or 'nothing' for bid in bids)}"
+    if found.score is not None and (score := _score(terms, row, slot)):
+        opening += f", which scores {score},"
+    if found.slot is None:
+        yield f"{opening} and gets no slot: {_why_lost(terms, row)}."
+    else:
+        boost = terms.boost[row, slot] if len(terms.boost) else 0.0
+        boosted = f" and a boost of {amount(boost)}" * bool(boost)
+        yield f"{opening} and wins slot {found.slot}, with {amount(found.clicks)} clicks{boosted}."
+        sum_ = " + ".join(map(str, found.steps)) + " = " * bool(found.steps)
+        each = f", or {amount(found.payment / found.clicks)} a click" if found.clicks else ""
+        yield f"{name} pays {sum_}{amount(found.payment)}{each}."
+        together = f"The others' welfare is {amount(found.others_with)} with {name}"
+        if found.others_without is None or found.others_with is None:
+            yield f"{together}, without whom the constraints cannot be met."
+        else:
+            loss = found.others_without - found.others_with
+            change = f"they {'gain' if loss < 0 else 'lose'} {amount(abs(loss))}"
+            yield f"{together} and {amount(found.others_without)} without: {change}."
+    if found.side_payment:
+        whose = "at this bid" if terms.rule.side_payments == "paper" else "at any value"
+        yield (
+            f"{name} is paid back {amount(found.side_payment)}: the most that it could gain, "
+            f"{whose}, by stating a max_slot below {terms.auctions.eligible_slots[row]}."
+        )
+
+
+def _why_lost(terms: RowTerms, row: int) -> str:
+    if np.all(terms.auctions.bids[row] < terms.reserve[row]):
+        return f"its reserve is {amount(terms.reserve[row])}"
+    if terms.worth[row].max() == -np.inf:
+        return "a bid that scores below zero cannot win"
+    last = terms.auctions.eligible_slots[row]
+    limited = f" up to its last, slot {last}," * bool(last < terms.auctions.slots)
+    allowed = " that the constraints allow" * bool(terms.rule.constraints)
+    return f"it adds no more to any slot{limited} than the choice{allowed} made"
+
+
+def of_duals(terms: RowTerms, prices: Floats | None, bidders: list[ExplainedBidder]) -> str:
+    """Say what the duals are and what they prove, or why there are none."""
+    if prices is None:
+        if terms.rule.constraints:
+            return "Constraints make this an integer program, which has no duals."
+        return "A ranking maximises no total, and so has no duals."
+    slots = ", ".join(f"slot {at} costs {amount(it)}" for at, it in enumerate(prices, start=1))
+    kept = [f"{it.bidder} keeps {amount(it.surplus)}" for it in bidders if it.slot]
+    total = prices.sum() + sum(it.surplus or 0.0 for it in bidders)
+    return (
+        f"The least duals, in units of score: {slots}; {', '.join(kept) or 'nobody wins'}.\n"
+        f"At those prices nobody prefers another slot. They add up to {amount(total)}, the "
+        "matching's own total, which proves that no matching is better."
+    )
