@@ -25,7 +25,7 @@ from lpauction.market.auctions import Auctions, check_auctions
 from lpauction.market.outcome import Outcome
 from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 
-_JUST_BELOW = 1 - 1e-7
+_EITHER_SIDE = np.array([1 - 1e-7, 1 + 1e-7])
 
 
 def explain(
@@ -174,13 +174,14 @@ def _reason(models: Models, own: Dues, slot: int, price: float) -> str:
         return "nobody to pass"
     if price == terms.reserve[own.rows[0]]:
         return "the reserve"
-    lower, _ = auctions.with_reports(own.rows, np.array([price * _JUST_BELOW]), own.last)
-    if RowTerms.of(terms.rule, lower, compiled=False).worth[own.rows[0], slot] >= 0:
-        # Of slots with the same clicks, the rival may take any: the one held, or this one.
-        alike = np.flatnonzero(own.clicks[0] == own.clicks[0, slot])
-        places = models.allocate(lower)
-        for place in (slot, *alike[::-1]):
-            if (rivals := np.setdiff1d(np.flatnonzero(places == place), own.rows)).size:
-                return f"to pass {_name(auctions, rivals[0])}"
-        return f"to make slot {slot + 1} its best place"
-    return "the least bid that does not score below zero"
+    twice, row = own.take(np.zeros(2, np.int64)), own.rows[0]
+    copies, _ = auctions.with_reports(twice.rows, price * _EITHER_SIDE, twice.last)
+    if RowTerms.of(terms.rule, copies, compiled=False).worth[row, slot] < 0:
+        return "the least bid that does not score below zero"
+    below, above = models.allocate(copies).reshape(2, -1)
+    moved = np.setdiff1d(np.flatnonzero((below != above) & (below != NO_SLOT)), row)
+    # The bidder may skip this slot, and then passes the holder of the one that it does take.
+    for rivals in (moved[below[moved] == slot], moved[below[moved] == above[row]], moved):
+        if rivals.size:
+            return f"to pass {_name(auctions, rivals[0])}"
+    return f"to make slot {slot + 1} its best place"

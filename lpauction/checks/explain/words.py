@@ -89,8 +89,8 @@ def _why_lost(terms: RowTerms, row: int) -> str:
         return "a bid that scores below zero cannot win"
     last = terms.auctions.eligible_slots[row]
     limited = f" up to its last, slot {last}," * bool(last < terms.auctions.slots)
-    allowed = " that the constraints allow" * bool(terms.rule.constraints)
-    return f"it adds no more to any slot{limited} than the choice{allowed} made"
+    allowed = " that the constraints allow it" * bool(terms.rule.constraints)
+    return f"every slot{allowed}{limited} is used at least as well by others"
 
 
 def of_duals(terms: RowTerms, prices: Floats | None, bidders: list[ExplainedBidder]) -> str:

@@ -9,11 +9,13 @@ import numpy as np
 
 from lpauction.checks.verify import loops
 from lpauction.checks.verify.scores import RowTerms
-from lpauction.core.arrays import NO_SLOT, TIE, Floats, Ints, cached_property
+from lpauction.core.arrays import NO_SLOT, TIE, Bools, Floats, Ints, cached_property
 from lpauction.core.errors import InputError
 from lpauction.market.auctions import Auctions
 
 Allocate = Callable[[Auctions], Ints]
+MOST_TIE_BITS = 10
+"""A bidder's ties beyond so many are taken to fall as the last of these does."""
 _PROBE_ROWS = 1 << 17
 
 
@@ -28,6 +30,7 @@ class Dues:
         ties: decides who wins a tie on a flat stretch of a score, away from the bid made. It
             allocates auctions by the tie rule, or is a number whose bits say which ties are lost.
         whole_menu: whether thresholds are wanted for the slots above the one held.
+        first_bit: which of those bits is for each row's first tie.
     """
 
     terms: RowTerms
@@ -37,6 +40,7 @@ class Dues:
     last: Ints
     ties: Allocate | int
     whole_menu: bool = False
+    first_bit: Ints | int = 0
 
     @classmethod
     def of(cls, terms: RowTerms, rows: Ints, slot: Ints, costs: Floats, ties: Allocate) -> Dues:
@@ -135,6 +139,35 @@ class Dues:
         return terms.inverse(self.rows, self.last, scores)
 
     @cached_property
+    def _open_ties(self) -> Bools:
+        """(rows, slots) the flat stretches on which the allocation does not show how ties fall."""
+        (low, high), auctions = self.stretches, self.terms.auctions
+        bids, understated = auctions.bids[self.rows], self.last < auctions.eligible_slots[self.rows]
+        return (high > low) & (
+            (bids[:, None] < low) | (bids[:, None] >= high) | understated[:, None]
+        )
+
+    @property
+    def tie_bits(self) -> Ints:
+        """How many ties bear on each row's amounts, and could fall either way."""
+        count = self._open_ties.sum(axis=1)
+        for each in self._understated if self.terms.pays_back else ():
+            count += each._open_ties.sum(axis=1) * (each.last < self.last)
+        return count
+
+    @cached_property
+    def _understated(self) -> list[Dues]:
+        """The menus that each row would face by stating each last slot, from the first."""
+        found: list[Dues] = []
+        by_bits = isinstance(self.ties, int)
+        used = self._open_ties.sum(axis=1) if by_bits else 0
+        for last in range(1, self.clicks.shape[1] + 1):
+            lie, stated = last < self.last, np.minimum(self.last, last)
+            found.append(replace(self, last=stated, whole_menu=True, first_bit=used * lie))
+            used = used + found[-1]._open_ties.sum(axis=1) * lie if by_bits else 0
+        return found
+
+    @cached_property
     def thresholds(self) -> Floats:
         """(rows, slots) the least bid that wins each slot, or one at least as good."""
         low, high = self.stretches
@@ -142,18 +175,19 @@ class Dues:
             return low
         auctions, (index, slot) = self.terms.auctions, np.nonzero(flat)
         rows, last, won = self.rows[index], self.last[index], self.held[index]
-        bids, start, end = auctions.bids[rows], low[flat], high[flat]
-        # Where the bid made lies on the stretch, the allocation itself shows how the tie fell.
-        unseen = (bids < start) | (bids >= end) | (last != auctions.eligible_slots[rows])
+        start, end, unseen = low[flat], high[flat], self._open_ties[flat]
         if not isinstance(self.ties, int):
             inside = np.where(end < np.inf, (start + end) / 2, 2 * start + 1)
-            won[unseen] = slots_won(auctions, rows[unseen], inside[unseen], last[unseen], self.ties)
+            won[unseen] = _slots_won(
+                auctions, rows[unseen], inside[unseen], last[unseen], self.ties
+            )
         if self.terms.rule.allocation == "matching":
             wins = self.clicks[index, won] * (won != NO_SLOT) >= self.clicks[index, slot]
         else:
             wins = (won != NO_SLOT) & (won <= slot)
         if isinstance(self.ties, int):
-            bit = (flat.cumsum(axis=1) - 1)[flat]
+            bit = (self._open_ties.cumsum(axis=1).T + self.first_bit).T[flat]
+            bit = bit.clip(1, MOST_TIE_BITS) - 1
             wins = np.where(unseen, self.ties >> bit & 1 == 0, wins)
         thresholds = low.copy()
         thresholds[flat] = np.where(wins, start, end)
@@ -169,8 +203,7 @@ class Dues:
         count, slots = self.costs[:, :-1].shape
         if not (self.terms.pays_back and count):
             return np.zeros(count), np.zeros(count)
-        lasts = (np.minimum(self.last, last + 1) for last in range(slots))
-        stated = [replace(self, last=last, whole_menu=True) for last in lasts]
+        stated = self._understated
         menus = [each.menu for each in stated]
         if self.terms.rule.side_payments == "paper":  # The paper's (25), at the bid made.
             bids = np.nan_to_num(self.terms.auctions.bids[self.rows]).reshape(count, -1)
@@ -215,7 +248,9 @@ class Dues:
         return most, np.where(gain > noise / 2, 2 * noise, 0.0).max(axis=0)
 
 
-def slots_won(auctions: Auctions, rows: Ints, bids: Floats, last: Ints, allocate: Allocate) -> Ints:
+def _slots_won(
+    auctions: Auctions, rows: Ints, bids: Floats, last: Ints, allocate: Allocate
+) -> Ints:
     """Return the slot that each of ``rows`` would win if it alone reported this instead."""
     won, step = np.empty(len(rows), np.int64), _PROBE_ROWS // int(auctions.sizes.max()) + 1
     for start in range(0, len(rows), step):

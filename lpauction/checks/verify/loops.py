@@ -16,6 +16,7 @@ PROVED, TIED, DOUBTFUL, INFEASIBLE, SUBOPTIMAL = range(5)
 FOREIGN_TIE = 1e-9
 """Wider than the engines' own ties, since another system adds its floats in another order."""
 
+_ROUNDING = 1e-14
 _LOST_DIGITS = 1e7  # A sum this much smaller than its terms is too rough to rest a price on.
 
 Proof = tuple[Ints, Ints, Floats, Floats]
@@ -57,7 +58,7 @@ def worths(clicks: Floats, score: Floats, boost: Floats, last: Ints, by_clicks: 
 
 
 @Loop
-def prove_matchings(offsets: Ints, worth: Floats, slot: Ints) -> Proof:
+def prove_matchings(offsets: Ints, worth: Floats, slot: Ints, exacting: bool) -> Proof:
     """Prove each matching best by finding its least duals, which are longest paths.
 
     The nodes are the slots and "outside", where the losers are. The arc a → b is the gain from
@@ -66,6 +67,8 @@ def prove_matchings(offsets: Ints, worth: Floats, slot: Ints) -> Proof:
     longest path from a slot to outside is then its least price: a chain of tight constraints that
     ends at a loser or a free slot. The other paths give the others' best total with a bidder in
     any slot. ``size`` holds the terms that each path adds up, which bound its rounding error.
+
+    ``exacting`` says that a small externality matters even beside a large one.
     """
     count, out = len(offsets) - 1, worth.shape[1]
     state, blamed, lost = np.zeros(count, np.int64), np.zeros(count, np.int64), np.zeros(count)
@@ -120,12 +123,15 @@ def prove_matchings(offsets: Ints, worth: Floats, slot: Ints) -> Proof:
                             gain[a, b], size[a, b], mover[a, b] = total, terms, row
                         elif found != SUBOPTIMAL:
                             found, blamed[auction], lost[auction] = SUBOPTIMAL, row, total
-        state[auction] = found
         for row in range(offsets[auction], offsets[auction + 1]):
             a = out if slot[row] == NO_SLOT else slot[row]
             for b in range(out):
-                cost = gain[a, out] - gain[a, b]
-                costs[row, b] = cost if cost > TIE * size[a, out] else 0.0
+                # Often the others lose just the slot's price, which is known to all its digits.
+                extra = gain[a, out] - gain[a, b] - gain[b, out]
+                costs[row, b] = gain[b, out] + (extra if extra > _ROUNDING * size[a, out] else 0.0)
+                if exacting and size[a, out] > _LOST_DIGITS * max(least, costs[row, b]):
+                    found = max(found, DOUBTFUL)
+        state[auction] = found
     return state, blamed, lost, costs
 
 

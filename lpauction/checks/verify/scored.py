@@ -29,8 +29,11 @@ from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 
 def prove(terms: RowTerms, slot: Ints) -> loops.Proof:
     """Prove each auction's allocation right by arithmetic, and find the externalities."""
-    loop = loops.prove_matchings if terms.rule.allocation == "matching" else loops.prove_rankings
-    return loop(terms.compiled, terms.auctions.offsets, terms.worth, slot)
+    given = terms.compiled, terms.auctions.offsets, terms.worth, slot
+    if terms.rule.allocation != "matching":
+        return loops.prove_rankings(*given)
+    # A last digit can decide which end of a flat stretch is due, or a whole side payment.
+    return loops.prove_matchings(*given, terms.pays_back or terms.priors != [None])
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,11 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from lpauction.checks.verify.dues import Dues
+from lpauction.checks.verify.dues import MOST_TIE_BITS, Dues
 from lpauction.checks.verify.loops import FOREIGN_TIE
 from lpauction.core.arrays import NO_SLOT, Bools, Floats, Ints
-
-_MOST_FLAT_TIES = 10  # for one bidder, whose every combination is tried
 
 
 def other_orders(dues: Dues, slot: Ints, tied: Bools) -> Iterator[Dues]:
@@ -31,10 +29,10 @@ def other_orders(dues: Dues, slot: Ints, tied: Bools) -> Iterator[Dues]:
         orders.append(replace(dues.take(indices), costs=costs))
         yield orders[-1]
     for order in orders:
-        low, high = replace(order, whole_menu=terms.pays_back).stretches
-        flats = (high > low).sum(axis=1)
-        for lost in range(1 << min(flats.max(), _MOST_FLAT_TIES) if flats.any() else 0):
-            yield replace(order.take(np.flatnonzero(flats >= max(lost.bit_length(), 1))), ties=lost)
+        whole = replace(order, whole_menu=terms.pays_back, ties=0)
+        bits = np.minimum(whole.tie_bits, MOST_TIE_BITS)
+        for lost in range(1 << bits.max() if bits.any() else 0):
+            yield replace(whole.take(np.flatnonzero(bits >= max(lost.bit_length(), 1))), ties=lost)
 
 
 def _replays(worth: Floats, slot: Ints, absent: int) -> set[tuple[float, ...]]:

@@ -68,6 +68,11 @@ def test_small_bids_are_certified_beside_a_huge_one(rule):
     assert [(each.auction, each.check) for each in found.violations] == [("2", "optimality")]
 
 
+def test_a_small_threshold_meets_its_flat_stretch_beside_a_large_one():
+    ctr = [[0.3, 0, 0.2], [0, 0.1, 0.2], [0.5, 0.2, 0.2], [0.2, 0.6, 0.5]]
+    assert lp.verify(lp.Auctions.from_arrays([[1e6, 3, 3e9, 2000]], ctr), RULES[-1])
+
+
 def test_what_floats_cannot_settle_goes_to_a_solver():
     auctions = lp.Auctions.from_arrays([[1e15, 1e15, 2e-9]] + [[3, 2, 1]] * 9, [1, 0.5])
     found = lp.verify(auctions, sample=1, rng=1)
@@ -77,7 +82,7 @@ def test_what_floats_cannot_settle_goes_to_a_solver():
 
 @pytest.mark.parametrize("rule", ["vcg", "rank", "gsp", "customized-rank", {"prior": STEPS}])
 def test_any_tie_order_is_accepted(rule):
-    auctions = tied_market(150, limited=isinstance(rule, str))
+    auctions = tied_market(150, limited=True)
     for order in list(permutations(range(5)))[37::40]:
         rows = (auctions.offsets[:-1, None] + order).ravel()
         theirs = lp.load_mechanism(rule).run(auctions.reordered(rows)).to_frame()
