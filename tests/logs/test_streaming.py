@@ -111,7 +111,8 @@ def test_verify_checks_the_same_auctions_and_finds_the_same_faults(tmp_path, sca
         # Auctions are solved in stacks, so an amount's last digit depends on its neighbours.
         found, expected = ({v.message: v.amount for v in each.violations} for each in (ours, whole))
         assert found == pytest.approx(expected, rel=1e-12)
-        assert 6 <= len({each.auction for each in ours.violations}) <= ours.checked < len(auctions)
+        assert ours.certified == whole.certified < len(auctions) - 6
+        assert ours.certified + len({each.auction for each in ours.violations}) == len(auctions)
         stated.loc[300, "auction"] = "unknown"
         with pytest.raises(lp.InputError, match='line 302: the log has no auction "unknown"'):
             log.verify("vcg", saved(stated, path))

@@ -141,7 +141,9 @@ def prove_rankings(offsets: Ints, worth: Floats, slot: Ints) -> Proof:
     count, slots = len(offsets) - 1, worth.shape[1]
     state, blamed, lost = np.zeros(count, np.int64), np.zeros(count, np.int64), np.zeros(count)
     costs, holder = np.zeros((len(slot), slots + 1)), np.empty(slots, np.int64)
-    placed = np.empty(len(slot), np.int64)  # the slot after which a row is out of the running
+    winning = np.empty(slots)
+    leaders, entrants = np.empty((slots, slots + 1)), np.empty(len(slot), np.int64)
+    placed = np.empty(len(slot), np.int64)  # each row's slot in a replay
     for auction in range(count):
         start, stop, found = offsets[auction], offsets[auction + 1], PROVED
         for place in range(slots):
@@ -157,26 +159,44 @@ def prove_rankings(offsets: Ints, worth: Floats, slot: Ints) -> Proof:
                 left = (slot[row] == NO_SLOT) | (slot[row] >= place)
                 best = max(best, worth[row, place] if left else 0.0)
             held = worth[holder[place], place] if holder[place] >= 0 else 0.0
-            for row in range(start, stop):
-                costs[row, place] = best
+            winning[place] = best
             if held < best * (1 - FOREIGN_TIE) and found == PROVED:
                 for row in range(stop - 1, start - 1, -1):
                     if (slot[row] == NO_SLOT or slot[row] > place) and worth[row, place] == best:
                         found, blamed[auction], lost[auction] = SUBOPTIMAL, row, best - held
+        entered = 0
+        for place in range(slots):  # Who trails so many in every slot can set no price.
+            for rank in range(place + 2):
+                leaders[place, rank] = 0.0
+            for row in range(start, stop if stop - start > 2 * slots else start):
+                rank = place + 1
+                if worth[row, place] > leaders[place, rank]:
+                    while rank and leaders[place, rank - 1] < worth[row, place]:
+                        leaders[place, rank] = leaders[place, rank - 1]
+                        rank -= 1
+                    leaders[place, rank] = worth[row, place]
+        for row in range(start, stop):
+            matters = False
+            for place in range(slots):
+                costs[row, place] = winning[place]
+                matters |= worth[row, place] >= leaders[place, place + 1] * (1 - FOREIGN_TIE)
+            entrants[entered] = row
+            entered += matters
+        running = entrants[:entered]
         for first in range(slots):
             if holder[first] < 0 or found > TIED:
                 continue
-            for row in range(start, stop):
+            for row in running:
                 placed[row] = slot[row] if slot[row] <= first else NO_SLOT
             for place in range(first, slots):
                 best, second, taker = -1.0, -1.0, start
-                for row in range(start, stop):
+                for row in running:
                     own = worth[row, place] if placed[row] == NO_SLOT else -1.0
                     taker = row if own > best else taker
                     second, best = max(second, min(own, best)), max(best, own)
                 costs[holder[first], place] = max(best, 0.0)
                 if best > 0 and second >= best * (1 - FOREIGN_TIE):
-                    for row in range(start, stop):
+                    for row in running:
                         if placed[row] == NO_SLOT and worth[row, place] >= best * (1 - FOREIGN_TIE):
                             for later in range(place + 1, slots):
                                 found = TIED if worth[row, later] != worth[taker, later] else found

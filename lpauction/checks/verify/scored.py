@@ -33,7 +33,7 @@ def prove(terms: RowTerms, slot: Ints) -> loops.Proof:
     if terms.rule.allocation != "matching":
         return loops.prove_rankings(*given)
     # A last digit can decide which end of a flat stretch is due, or a whole side payment.
-    return loops.prove_matchings(*given, terms.pays_back or terms.priors != [None])
+    return loops.prove_matchings(*given, terms.pays_back or terms.has_flats)
 
 
 @dataclass(frozen=True, eq=False)

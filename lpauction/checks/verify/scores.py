@@ -160,6 +160,12 @@ class RowTerms:
                 yield prior.curve if isinstance(prior, Prior) else prior, own
 
     @property
+    def has_flats(self) -> bool:
+        """Whether some row's φ may stay level over a stretch of bids."""
+        functions = self._functions(slice(None), self.auctions.eligible_slots)
+        return not all(isinstance(phi, Curve) and _rises(phi) for phi, _ in functions)
+
+    @property
     def is_affine(self) -> bool:
         """Whether this is a matching of affine scores, whose truthful payments are its duals."""
         plain = self.rule.allocation == "matching" and not self.rule.constraints
@@ -222,10 +228,14 @@ def _groups(rule: ScoredMechanism, auctions: Auctions) -> tuple[list[Terms], Int
     return terms, np.array(group)[pair]
 
 
+def _rises(curve: Curve) -> bool:
+    return bool(curve.tail and (np.diff(curve.levels) > _ON_A_FLAT * np.diff(curve.bids)).all())
+
+
 def _on_curve(curve: Curve, levels: Floats, size: Floats) -> tuple[Floats, Floats]:
     """Invert a prior's table, and widen the bid to any knots that have the same level."""
     bids, knots = curve.inverse(levels), curve.bids
-    if curve.tail and (np.diff(curve.levels) > _ON_A_FLAT * np.diff(knots)).all():
+    if _rises(curve):
         return bids, bids
     near = _ON_A_FLAT * (size + knots[np.maximum(knots.searchsorted(bids, "right") - 1, 0)])
     first = curve.levels.searchsorted(levels - near)

@@ -106,6 +106,16 @@ def test_rounding_a_price_does_not_excuse_the_payment(ctr):
         assert lp.verify(auctions, "vcg", padded, rounding=0.005).violation_count == 2
 
 
+@pytest.mark.parametrize("rule", ["vcg", "gsp", "customized-rank", {"reserve": 2}])
+def test_crowded_auctions_are_certified(rule):
+    rng = np.random.default_rng(0)
+    rates = -np.sort(-rng.integers(1, 6, (25, 4)))
+    bids, max_slot = rng.integers(0, 12, (200, 25)), rng.integers(1, 5, (200, 25))
+    assert (
+        lp.verify(lp.Auctions.from_arrays(bids, rates, max_slot), rule, sample=1).certified == 200
+    )
+
+
 def test_terms_by_keyword_and_bidder_are_resolved():
     rng = np.random.default_rng(0)
     log = pd.DataFrame({"auction": np.arange(180) // 3, "bidder": ["a", "b", "c"] * 60})
