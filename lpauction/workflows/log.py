@@ -152,7 +152,7 @@ class Log:
         outcome: Source | None = None,
         *,
         sample: int | None = 1000,
-        solver: str | None = None,
+        solver: object = None,
         tolerance: float = 1e-6,
         rounding: float = 0.0,
         rng: Seed = None,

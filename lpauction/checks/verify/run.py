@@ -9,8 +9,6 @@ from lpauction.checks.verify.checkers import Checker, checker_for
 from lpauction.checks.verify.payments import StatedOutcome, Tolerance, inconsistent_columns
 from lpauction.checks.verify.scored import ScoredChecker
 from lpauction.core.arrays import Seed
-from lpauction.core.choices import SOLVERS
-from lpauction.core.errors import check_choice
 from lpauction.engines.chunks import in_chunks
 from lpauction.engines.lp.engine import ModelEngine
 from lpauction.files.mechanisms import MechanismSource, load_mechanism
@@ -23,6 +21,7 @@ from lpauction.market.auctions import Auctions
 from lpauction.market.outcome import Outcome
 from lpauction.market.sampling import draw_seed
 from lpauction.mechanisms.base import Mechanism
+from lpauction.solvers.pipeline import solver_name
 
 DEFAULT_SAMPLE = 1000
 _CHUNK_ENTRIES = 1 << 19  # of rows × slots², which keeps a chunk's arrays in the cache
@@ -34,7 +33,7 @@ def verify(
     outcome: Outcome | Source | None = None,
     *,
     sample: int | None = DEFAULT_SAMPLE,
-    solver: str | None = None,
+    solver: object = None,
     tolerance: float = 1e-6,
     rounding: float = 0.0,
     decimal: str | None = None,
@@ -52,19 +51,19 @@ def verify(
             accepted in a tie. The default is the fast path's, which must follow the tie rule too.
         sample: how many auctions a solver checks too; None for all. It also takes any auction
             that arithmetic cannot settle, as under constraints.
-        solver: "highs" or "cbc". The default is HiGHS, or CBC for a mechanism with constraints,
-            which HiGHS runs.
+        solver: "highs", "cbc", or a Pyomo solver by name or as an object. The default is HiGHS,
+            or CBC for a mechanism with constraints, which HiGHS runs.
         tolerance: how far an amount may be off, as a share of it.
         rounding: how far a price, or without prices a payment, may be off besides: 0.005 for cents.
         decimal: as for ``read_auctions``, and so are ``encoding``, ``sheet`` and ``delimiter``.
         rng: draws the sample.
     """
     rule, allowed = load_mechanism(mechanism), Tolerance(tolerance, rounding)
-    solver = solver or ("cbc" if rule.runs_on == "solver" else "highs")
-    check_choice("The solver", solver, SOLVERS)
+    usual = "cbc" if rule.runs_on == "solver" else "highs"
+    name = solver_name(usual if solver is None else solver)
     options = ReadOptions(decimal=decimal, encoding=encoding, sheet=sheet, delimiter=delimiter)
     parts = as_parts(auctions, options)
-    verifier = Verifier(rule, solver, allowed, parts.drawn(sample, draw_seed(rng)))
+    verifier = Verifier(rule, name, allowed, parts.drawn(sample, draw_seed(rng)))
     return Verification.joined(list(parts.map_joined(verifier.check, outcome, "Verifying")))
 
 
@@ -105,7 +104,7 @@ class Verifier:
                 error = max(error, solved.error)
         return Verification(
             mechanism=self.rule.name,
-            solver=self.solver,
+            solver=str(self.solver),
             auctions=len(auctions),
             certified=int((~failed & ~proved.unsettled).sum()),
             checked=int(sent.sum()),

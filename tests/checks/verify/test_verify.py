@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -180,3 +181,9 @@ def test_duals_that_prove_nothing_are_a_solver_error(surplus, payment):
     Certificate(worth, slot, np.array([3.0, 0]), np.array([2.0]))
     with pytest.raises(lp.SolverError, match="prove nothing"):
         Certificate(worth, slot, np.array(surplus, float), np.array(payment, float))
+
+
+def test_any_pyomo_solver_may_take_the_sample():
+    for solver in ("appsi_highs", pyo.SolverFactory("appsi_highs")):
+        found = lp.verify(lp.paper_market(2), solver=solver)
+        assert (found.ok, found.checked, type(found.solver)) == (True, 2, str)
