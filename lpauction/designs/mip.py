@@ -34,7 +34,7 @@ def checked_proof(
     A stopped solve may undervalue its own solution, or miss the warm start, so the mechanism may
     earn more than its objective. It may never earn less, nor more than the bound.
     """
-    remedy = "Try the other solver, or --method search."
+    remedy = "Try another solver, or --method search."
     if report.status in (Status.INFEASIBLE, Status.UNBOUNDED):
         raise SolverError(f"{report.solver} calls the design model {report.status}. {remedy}")
     slack = _AGREE * abs(incumbent) + _ROUNDING * slot_values(auctions).max(initial=0.0)

@@ -11,7 +11,6 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
-from lpauction.core.arrays import Floats
 from lpauction.core.errors import SolverError
 from lpauction.solvers import conditions
 from lpauction.solvers.refinement import solve_refined
@@ -31,7 +30,8 @@ _Step = Callable[[Stack, Backend], _Verdicts]
 
 def solve_lps(programs: Sequence[StandardForm], backend: Backend) -> list[Solution]:
     """Solve LPs as one stack, and those whose answers fail the check again in other ways."""
-    return _settled(programs, backend, [_crossed, _OPTIMA[0], _infeasible, *_OPTIMA[1:], _rays])
+    steps: list[_Step] = [_crossed, _OPTIMA[0], _infeasible, *_OPTIMA[1:], _unbounded]
+    return _settled(programs, backend, steps)
 
 
 def _settled(
@@ -91,22 +91,20 @@ _OPTIMA = [partial(_optima, unit) for unit in Unit]
 
 def _infeasible(stack: Stack, backend: Backend) -> _Verdicts:
     """Settle the programs in which even the least violation breaks a row."""
-    nearest = _nearest(stack, backend)
-    if nearest is None:
-        return []
-    met = conditions.feasible(stack, nearest).tolist()
-    return [None if each else Solution(Status.INFEASIBLE) for each in met]
+    return [
+        Solution(Status.INFEASIBLE) if met is False else None for met in _has_point(stack, backend)
+    ]
 
 
-def _nearest(stack: Stack, backend: Backend) -> Floats | None:
-    """Return values that violate the rows least, or None if time runs out."""
+def _has_point(stack: Stack, backend: Backend) -> list[bool | None]:
+    """Say of each program whether it is feasible; None if time runs out."""
     points = []
     elastic = _settled([_elastic(program) for program in stack.programs], backend, _OPTIMA)
     for program, found in zip(stack.programs, elastic, strict=True):
         if found.status != Status.OPTIMAL or found.values is None:
-            return None
+            return [None] * len(elastic)
         points.append(found.values[: len(program.cost)])
-    return np.concatenate(points)
+    return conditions.feasible(stack, np.concatenate(points)).tolist()
 
 
 def _elastic(program: StandardForm) -> StandardForm:
@@ -127,26 +125,23 @@ def _elastic(program: StandardForm) -> StandardForm:
     )
 
 
-def _rays(stack: Stack, backend: Backend) -> _Verdicts:
+def _unbounded(stack: Stack, backend: Backend) -> _Verdicts:
     """Settle the feasible programs whose cost falls for ever in some direction."""
-    nearest = _nearest(stack, backend)
-    if nearest is None:
-        return []
-    met = conditions.feasible(stack, nearest).tolist()
-    return [
-        Solution(Status.UNBOUNDED) if has_point and _has_ray(program, backend) else None
-        for program, has_point in zip(stack.programs, met, strict=True)
-    ]
+    rays = _settled([_directions(program) for program in stack.programs], backend, _OPTIMA)
+    verdicts = []
+    for program, ray, met in zip(stack.programs, rays, _has_point(stack, backend), strict=True):
+        terms = program.cost * (0.0 if ray.values is None else ray.values)
+        falls = terms.sum() < -conditions.TOLERANCE * np.abs(terms).sum()
+        verdicts.append(Solution(Status.UNBOUNDED) if met and falls else None)
+    return verdicts
 
 
-def _has_ray(program: StandardForm, backend: Backend) -> bool:
-    directions = replace(
+def _directions(program: StandardForm) -> StandardForm:
+    """Minimise the cost over the steps, of at most 1, that can be repeated for ever."""
+    return replace(
         program,
         lower=np.where(np.isfinite(program.lower), 0.0, -1.0),
         upper=np.where(np.isfinite(program.upper), 0.0, 1.0),
         row_lower=np.where(np.isfinite(program.row_lower), 0.0, -np.inf),
         row_upper=np.where(np.isfinite(program.row_upper), 0.0, np.inf),
     )
-    [ray] = _settled([directions], backend, _OPTIMA)
-    terms = program.cost * (0.0 if ray.values is None else ray.values)
-    return bool(terms.sum() < -conditions.TOLERANCE * np.abs(terms).sum())

@@ -5,8 +5,10 @@ import pickle
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from click.testing import CliRunner
 
 import lpauction as lp
+from lpauction.cli import main
 from lpauction.engines.lp.engine import ModelEngine
 from lpauction.solvers import external
 from lpauction.solvers.pipeline import solver_name
@@ -68,6 +70,16 @@ def test_a_design_takes_an_object(name):
     )
     assert (theirs["solver"], theirs["status"]) == (name, "optimal")
     assert theirs["incumbent"] == pytest.approx(ours["incumbent"])
+
+
+@others
+def test_the_flag_takes_any_installed_solver(name, tmp_path):
+    (bids := tmp_path / "bids.csv").write_text("auction,bidder,bid\n1,a,10\n1,b,4\n2,a,3\n2,b,5\n")
+    words = ["design", str(bids), "--ctr", "2,1", "--family", "rank", "--method", "mip"]
+    words += ["--holdout", "0", "--json", "--solver"]
+    assert f'"solver": "{name}"' in CliRunner().invoke(main, [*words, name]).stdout
+    refused = CliRunner().invoke(main, [*words, "glpkk"])
+    assert (refused.exit_code, "Did you mean" in refused.stderr) == (2, True)
 
 
 @pytest.mark.parametrize(

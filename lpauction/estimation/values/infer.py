@@ -121,7 +121,7 @@ def _mended(scoring: Scoring, auctions: Auctions, solver: str) -> Floats:
             if (wrong := np.flatnonzero(~fits & ~hopeless)).size:
                 raise SolverError(
                     f"{chunk.describe(wrong[0])} has no value that fits the bids as {solver} "
-                    "perturbed them. Try the other solver."
+                    "perturbed them. Try another solver."
                 )
             low[hopeless] = high[hopeless] = np.nan
             parts.append(np.stack([low, high, change]))

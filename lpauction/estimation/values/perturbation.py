@@ -31,7 +31,7 @@ def least_perturbation(ranking: NextPriceRanking, solver: str) -> Floats:
         if solution.status not in (Status.OPTIMAL, Status.INFEASIBLE):
             raise SolverError(
                 f"auction {auctions.label(index)}: {solver} ended the perturbation LP as "
-                f"{solution.status}. Try the other solver."
+                f"{solution.status}. Try another solver."
             )
         parts.append(np.full(widths[index], np.nan) if solution.values is None else solution.values)
     values = np.empty(len(column_auction))
