@@ -5,12 +5,12 @@ import re
 import subprocess
 import time
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import pulp
 
 from lpauction.core.errors import SolverError
+from lpauction.core.temporary import scratch
 from lpauction.solvers.standard_form import Solution, SolveOptions, StandardForm, Status
 from lpauction.solvers.stopping import tidy_termination
 
@@ -92,7 +92,7 @@ def _run(problem: pulp.LpProblem, options: SolveOptions) -> str:
     words = [files.path, "model.mps", *_OPTIONS, "-ratio", str(options.gap)]
     words += _CAREFUL if options.careful else []
     seconds = math.inf if options.seconds is None else options.seconds
-    with tidy_termination(), TemporaryDirectory(prefix="lpauction-") as folder:
+    with tidy_termination(), scratch() as folder:
         names = problem.writeMPS(str(Path(folder, "model.mps")), rename=1)[:3]
         if options.start is not None:
             files.writesol(str(Path(folder, "start.txt")), problem, *names)
@@ -120,7 +120,7 @@ def _run(problem: pulp.LpProblem, options: SolveOptions) -> str:
     return log
 
 
-def _output(words: list[str], folder: str, patience: float | None) -> str:
+def _output(words: list[str], folder: Path, patience: float | None) -> str:
     """Run a program and return what it prints. However this ends, the process has ended too."""
     with subprocess.Popen(
         words, cwd=folder, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, text=True

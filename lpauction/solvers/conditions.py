@@ -21,7 +21,7 @@ def feasible(stack: Stack, values: Floats) -> Bools:
     whole = stack.whole
     inside = (whole.lower <= values) & (values <= whole.upper)
     inside &= ~whole.integer | (values == np.round(values))
-    return stack.holds(_Rows(stack, values).met, inside)
+    return stack.holds(_RowStates(stack, values).met, inside)
 
 
 def optimal(stack: Stack, values: Floats, duals: Floats) -> tuple[Bools, Floats, Floats]:
@@ -35,7 +35,7 @@ def optimal(stack: Stack, values: Floats, duals: Floats) -> tuple[Bools, Floats,
     sizes = abs(whole.matrix)
     values = np.clip(values, whole.lower, whole.upper)
     for _ in range(_SWEEPS):
-        rows = _Rows(stack, values)
+        rows = _RowStates(stack, values)
         # A row that is not at a bound has no price. If it needed one, a column now fails.
         duals = np.where(np.where(duals > 0, rows.at_lower, rows.at_upper), duals, 0.0)
         columns = _columns_met(whole, values, duals)
@@ -51,7 +51,7 @@ def optimal(stack: Stack, values: Floats, duals: Floats) -> tuple[Bools, Floats,
     return passed, values, duals
 
 
-class _Rows:
+class _RowStates:
     """Which rows hold at some values, and which are at a bound."""
 
     def __init__(self, stack: Stack, values: Floats) -> None:

@@ -1,6 +1,6 @@
 """Iterative refinement, which takes an LP's solution past the solver's own accuracy.
 
-HiGHS works to about 1e-9 of the largest number in a model, and CBC prints eight digits of a dual. But one
+HiGHS works to about 1e-9 of the largest number in a model, and CBC to about eight digits. But one
 auction may hold bids of 7e8 and 2e3, and the small ones set prices too. So what remains of the
 error is magnified and solved for again (Gleixner, Steffy and Wolter, "Iterative Refinement for
 Linear Programming", INFORMS Journal on Computing, 2016). Each answer is cut to a few bits before it
