@@ -232,7 +232,7 @@ class Dues:
         Both surpluses are convex in the value, so that is at a kink of its own, or at the far end.
         """
         if self.terms.auctions.by_slot:  # Understating lowers a whole menu by one amount.
-            paid, less = (np.where(other[:, 0] < np.inf, each[:, 0], 0.0) for each in (own, other))
+            paid, less = (np.where(other < np.inf, each, 0.0).max(axis=1) for each in (own, other))
             return np.maximum(paid - less, 0.0), TIE * np.abs(paid) * (paid != less)
         top = self.terms.highest_values(self.rows, self.last)
         values = np.minimum(np.vstack([self.thresholds.T, top]), top)

@@ -31,8 +31,11 @@ def gains(pricing: Pricing) -> Floats:
     found = np.zeros((len(rows), auctions.slots, auctions.slots))
     if auctions.by_slot:
         # Stating l lowers all of a menu's payments by one amount: what bidding 0 no longer earns.
-        first = np.where(np.isfinite(payments[0, :, 0]), payments[:, :, 0], 0.0).T
-        return np.maximum(first[:, :, None] - first[:, None, :], found)
+        # Read it off the first slot that the row bids for.
+        first = payments[:, np.arange(len(rows)), np.isfinite(payments[-1]).argmax(axis=1)].T
+        offered, first = np.isfinite(first), np.where(np.isfinite(first), first, 0.0)
+        both = offered[:, :, None] & offered[:, None, :]
+        return np.maximum(first[:, :, None] - first[:, None, :], found) * both
     thresholds = np.stack([each.thresholds for each in stated])
     top = np.stack([pricing.scoring.top_values(auctions, rows, each.last_slot) for each in stated])
     misreport_gains(auctions.clicks(rows), payments, thresholds, top, pricing.last_slot, found)

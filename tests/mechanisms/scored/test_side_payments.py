@@ -1,6 +1,7 @@
 """Side payments against their definition, with surpluses measured by running the mechanism."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 
@@ -80,3 +81,15 @@ def test_bids_above_a_discrete_prior_are_pointed_out():
     assert not list(rule.cautions(lp.paper_market(200)))
     [caution] = rule.cautions(lp.paper_market(200, slotted=True))
     assert "above its prior" in caution
+
+
+def test_a_bidder_with_no_bid_for_the_first_slot_gains_nothing_by_understating():
+    def surplus(last):
+        rows = [("a", 2, 10, last), ("a", 3, 0, last), ("b", 2, 4, 3), ("b", 1, 0, 3)]
+        log = pd.DataFrame(rows, columns=["bidder", "slot", "bid", "max_slot"])
+        auctions = lp.read_auctions(log, [1, 1, 1])
+        assert lp.verify(auctions, rule)
+        return 10 - rule.run(auctions).net_payment[0]
+
+    rule = lp.load_mechanism({"bidders": {"a": {"boost": [0, 0, 3]}}})
+    assert surplus(3) == surplus(2) == 6
