@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -35,7 +35,7 @@ def design(
     holdout: float = 0.5,
     frontier: int = 0,
     by_keyword: bool = True,
-    solver: str = "highs",
+    solver: Any = "highs",
     time_limit: float = 60.0,
     gap: float = 0.0,
     bins: int | None = None,
@@ -54,8 +54,8 @@ def design(
         holdout: the share of the auctions on which the gain is measured; 0 for none.
         frontier: how many blends to design for besides, from all welfare to all revenue.
         by_keyword: give each keyword a design of its own.
-        solver: "highs" or "cbc". ``time_limit`` is in seconds for each fit, and a MIP may stop
-            at the relative ``gap``.
+        solver: "highs", "cbc", or any installed Pyomo solver, by name or as an object.
+        time_limit: in seconds for each fit. A MIP may stop at the relative ``gap``.
         bins: for "optimal", how many values a bidder may have. ``incentives`` is "dominant" or
             "bayesian", and ``randomised`` makes the model an LP and not a MIP.
         sample: the most auctions to fit on; None for all. The gain is still measured on the

@@ -10,7 +10,6 @@ import pyarrow as pa
 
 from lpauction.core.arrays import Ints
 from lpauction.core.progress import track
-from lpauction.core.temporary import scratch as scratch
 from lpauction.core.temporary import using
 from lpauction.logs.rows import HASH, joined
 from lpauction.market.sampling import Hashes

@@ -262,8 +262,16 @@ def evidence_for(auctions: Auctions | Log, result: Comparison | Design, rng: See
             lambda some: breakdowns.prices_by_slot(candidates.outcomes(some, drawn, draw)),
         ),
         bidders=_attempt(runnable(pair), changes),
-        ceiling=result.ceiling if isinstance(result, Design) else upper_bound(sample, 1.0),
+        ceiling=result.ceiling if isinstance(result, Design) else _bound(sample, candidates, draw),
     )
+
+
+def _bound(sample: Auctions, candidates: Candidates, draw: np.random.Generator) -> UpperBound:
+    """Estimate the most that could be earned, which no quick truthful rule may then exceed."""
+    rules = (rule for rule in candidates.rules.values() if rule.truthful)
+    quick = (rule for rule in rules if rule.runs_on in ("kernels", "arrays"))
+    earned = (float(rule.run(sample, rng=draw).revenue.mean()) for rule in quick)
+    return upper_bound(sample, 1.0, max(earned, default=0.0))
 
 
 def _attempt(auctions: Auctions, work: Callable[[Auctions], Found]) -> Attempt[Found]:

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from lpauction.core.arrays import Seed
 from lpauction.core.errors import InputError
 from lpauction.core.progress import track
+from lpauction.core.temporary import scratch
 from lpauction.evaluation.replay import Job, Output, replay
 from lpauction.evaluation.totals import Totals
 from lpauction.files.bids import BidReader, start_reading
@@ -88,7 +89,7 @@ def open_log(
             if streamed:
                 if cluster and len(head) <= size:  # Even a small log is slow on a solver.
                     size = len(head) // (_PARTS_A_WORKER * cluster.workers) + 1
-                folder = stack.enter_context(spill.scratch())
+                folder = stack.enter_context(scratch())
                 stored = spill.in_order(folder, runs(chain([head], pieces), size))
         parts: Parts
         if streamed:

@@ -1,4 +1,4 @@
-"""What ``verify`` and ``audit`` found, for the terminal."""
+"""What ``audit`` found, for the terminal."""
 
 from __future__ import annotations
 
@@ -6,27 +6,10 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from lpauction.core.display import amount, counted
-from lpauction.report.terminal.layout import Part, first_of
+from lpauction.report.terminal.layout import Part
 
 if TYPE_CHECKING:
     from lpauction.checks.audit.result import Audit
-    from lpauction.checks.findings import Verification
-
-
-def verification_parts(found: Verification) -> Iterator[Part]:
-    """Give the verdict, then the first violations."""
-    lines = [f"{found.mechanism}: {found.verdict}"]
-    if found.ok:
-        lines.append(f"The largest relative error in a payment is {found.largest_error:.1e}.")
-    lines += first_of([violation.message for violation in found.violations])
-    if len(found.violations) > found.checked / 10 > 1:
-        lines.append(
-            f"So many may have one cause. Was the outcome made by {found.mechanism} (--mechanism), "
-            "with these click rates? Are its amounts rounded (--rounding 0.005 for cents)?"
-        )
-    if found.checked < found.auctions:
-        lines.append("verify --all checks every auction.")
-    yield "\n".join(lines)
 
 
 def audit_parts(found: Audit) -> Iterator[Part]:
