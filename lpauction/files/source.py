@@ -15,7 +15,7 @@ from lpauction.core.arrays import Bools
 from lpauction.core.errors import InputError, InputWarning
 from lpauction.core.progress import Advance, track
 from lpauction.core.size_limits import LONGEST_CELL, TOO_LONG
-from lpauction.files.formats.dataframe import block_of
+from lpauction.files.formats.dataframe import Frame, block_of, is_frame
 from lpauction.files.formats.folders import File, files_of
 from lpauction.files.tables.buffers import is_text
 from lpauction.files.tables.cells import stacked
@@ -57,19 +57,20 @@ class Reading:
     @classmethod
     def of(
         cls,
-        source: Source,
+        source: Source | Frame,
         what: str,
         options: ReadOptions = DEFAULTS,
         no_bids: NoBids | None = None,
     ) -> "Reading":
-        """Start on a file, a folder of files, "-" for standard input, or a DataFrame."""
+        """Start on a file, a folder of files, "-" for standard input, or a table in memory."""
         notation = Notation(options.decimal)
-        if isinstance(source, pd.DataFrame):
+        if is_frame(source):
             name = f"The {what}"
             return cls(name, 1, block_of(source, name), options, no_bids, notation)
         if not isinstance(source, str | os.PathLike):
             raise InputError(
-                f"The {what} is of type {type(source).__name__}. Give a path or a pandas DataFrame."
+                f"The {what} is of type {type(source).__name__}. Give a path, or a pandas, Polars or "
+                "Arrow table."
             )
         files = files_of(source, what)
         name = os.fspath(source) if files[0].within else files[0].name

@@ -1,7 +1,7 @@
-"""A DataFrame to cells."""
+"""A DataFrame, or any table that Arrow can read, to cells."""
 
 from functools import partial
-from typing import Any
+from typing import Any, Protocol, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -14,8 +14,25 @@ from lpauction.files.tables.table import Block
 _ONLY_TEXT = ("string", "empty", "integer")
 
 
-def block_of(frame: pd.DataFrame, name: str) -> Block:
+class ArrowStream(Protocol):
+    """A table with the Arrow C stream interface, as those of Polars and pyarrow have."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
+
+
+Frame = pd.DataFrame | ArrowStream
+
+
+def is_frame(source: object) -> TypeGuard[Frame]:
+    """Tell a table in memory from all else. A lone column streams too, but has a single type."""
+    kind = type(source)
+    is_column = hasattr(kind, "dtype") or hasattr(kind, "type")
+    return hasattr(kind, "__arrow_c_stream__") and not is_column
+
+
+def block_of(source: Frame, name: str) -> Block:
     """Put the index first, as ``to_csv`` does, so that a frame and its file read alike."""
+    frame = source if isinstance(source, pd.DataFrame) else _from_arrow(source, name)
     if frame.columns.nlevels > 1:
         raise InputError(f"{name} has several levels of column names. Give each column one name.")
     names = [spelled(column).strip() for column in frame.columns]
@@ -31,6 +48,19 @@ def block_of(frame: pd.DataFrame, name: str) -> Block:
     typed = [i for i, kind in enumerate(kinds) if pd.api.types.infer_dtype(kind) not in _ONLY_TEXT]
     place = partial(_row_label, frame.index)
     return Block(header, [*map(_cells, values)], np.arange(len(frame)), place, typed=typed, size=1)
+
+
+def _from_arrow(source: ArrowStream, name: str) -> pd.DataFrame:
+    try:
+        table = pa.RecordBatchReader.from_stream(source).read_all()
+        # Beside a null, NumPy would hold whole numbers as floats, and so round a long label.
+        return table.to_pandas(
+            types_mapper=lambda kind: pd.ArrowDtype(kind) if pa.types.is_integer(kind) else None
+        )
+    except pa.ArrowException as error:
+        raise InputError(
+            f"{name} cannot be read through Arrow: {error}. Give columns of numbers, text or dates."
+        ) from None
 
 
 def _row_label(index: "pd.Index[Any]", row: int) -> str:

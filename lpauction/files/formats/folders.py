@@ -16,6 +16,7 @@ import pyarrow as pa
 
 from lpauction.core.errors import InputError, InputWarning
 from lpauction.files.formats import detect as formats
+from lpauction.files.formats.packing import plain_name
 from lpauction.files.output.atomic import STANDARD_INPUT, split_sheet
 from lpauction.files.tables.layout import empty_rows
 from lpauction.files.tables.options import ReadOptions
@@ -87,7 +88,7 @@ def files_of(source: str | os.PathLike[str], what: str) -> list[File]:
         if not (name and path.is_dir()):
             return [File(name, path if path.is_file() else path.read_bytes(), sheet=sheet)]
         found = sorted((each.relative_to(path).as_posix() for each in _walk(path)), key=sort_key)
-    tables = [each for each in found if each.lower().removesuffix(".gz").endswith(_SUFFIXES)]
+    tables = [each for each in found if plain_name(each).endswith(_SUFFIXES)]
     if not tables:
         raise InputError(
             f"{name}: cannot read the {what}: the folder has no .csv or other table file. "
