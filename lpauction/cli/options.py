@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, fields
-from functools import wraps
+from functools import partial, wraps
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -58,11 +58,16 @@ mechanism = click.option(
 )
 
 
-def _renamings(_context: object, _option: object, given: tuple[str, ...]) -> dict[str, str]:
+def _renamings(_context: object, _option: object, given: tuple[str, ...]) -> dict[str, Any]:
     pairs = [entry.partition("=")[::2] for entry in given]
-    if not all(role and name for role, name in pairs) or len(dict(pairs)) < len(pairs):
-        raise click.BadParameter("Give each role once, as ROLE=NAME: for example bid=actual_bid.")
-    return dict(pairs)
+    key = [name for role, name in pairs if role == "auction"]
+    once = len(dict(pairs)) == len(pairs) - len(key[1:]) and len(set(key)) == len(key)
+    if not (once and all(role and name for role, name in pairs)):
+        raise click.BadParameter(
+            "Give each role once, as ROLE=NAME: for example bid=actual_bid. Only auction may have "
+            "several columns."
+        )
+    return {**dict(pairs), "auction": key} if len(key) > 1 else dict(pairs)
 
 
 columns = click.option(
@@ -71,13 +76,13 @@ columns = click.option(
     multiple=True,
     metavar="ROLE=NAME",
     callback=_renamings,
-    help="Read a role, such as bid, from the column with this name. Repeatable.",
+    help="Read a role, such as bid, from the column with this name, or number: #2. Repeatable.",
 )
 
 
 _READING: dict[str, dict[str, Any]] = {
     "repeated": {
-        "type": click.Choice(["last", "max"]),
+        "type": click.Choice(["last", "max", "latest"]),
         "help": "In a bid log: which to keep of a bidder's bids in one auction.",
     },
     "decimal": {
@@ -89,8 +94,18 @@ _READING: dict[str, dict[str, Any]] = {
     "delimiter": {"metavar": "[,|;|tab]", "help": "What separates cells, where that is in doubt."},
 }
 
+_SELECTING: dict[str, dict[str, Any]] = {
+    "where": {
+        "multiple": True,
+        "metavar": "COLUMN=VALUE",
+        "help": "Keep only these rows of the log; COLUMN!=VALUE drops them. Repeatable.",
+    },
+    "skip_empty_bids": {"is_flag": True, "help": "An empty or null bid is no bid."},
+    "wide": {"is_flag": True, "help": "One row is an auction, and each other column a bidder."},
+}
 
-def reading(command: Command) -> Command:
+
+def reading(command: Command, offered: Mapping[str, dict[str, Any]] = _READING) -> Command:
     """Add the options for reading tables, and pass those that were given as one dict, ``reading``.
 
     Its keys are keyword arguments of ``read_auctions`` and of ``ReadOptions``.
@@ -98,12 +113,14 @@ def reading(command: Command) -> Command:
 
     @wraps(command)
     def with_reading(**given: Any) -> None:
-        chosen = {name: value for name in _READING if (value := given.pop(name)) is not None}
+        chosen = {
+            name: value for name in offered if (value := given.pop(name)) not in (None, False, ())
+        }
         command(reading=chosen, **given)
 
     decorated: Command = with_reading
-    for name, settings in reversed(_READING.items()):
-        decorated = click.option(f"--{name}", **settings)(decorated)
+    for name, settings in reversed([*offered.items()]):
+        decorated = click.option(f"--{name.replace('_', '-')}", **settings)(decorated)
     return decorated
 
 
@@ -113,24 +130,20 @@ class LogArguments:
 
     bids: str
     ctr: str
-    columns: dict[str, str]
+    columns: dict[str, Any]
     seed: int
     reading: dict[str, Any]
     workers: int | None = None
     scheduler: str | None = None
+    outcome_follows: bool = False
 
     def open(self) -> AbstractContextManager[logs.Log]:
-        from lpauction.workflows.log import open_log
+        from lpauction.files.tables.options import ReadOptions
+        from lpauction.workflows.log import opened
 
-        return open_log(
-            self.bids,
-            self.ctr,
-            columns=self.columns,
-            workers=self.workers,
-            scheduler=self.scheduler,
-            rng=self.seed,
-            **self.reading,
-        )
+        options = ReadOptions(columns=self.columns, **self.reading)
+        how = self.workers, self.scheduler, self.seed
+        return opened(self.bids, self.ctr, options, *how, outcome_follows=self.outcome_follows)
 
     def check_outputs(self, *paths: str | None, inputs: Sequence[str | None] = ()) -> None:
         """Refuse, before any work, outputs that cannot be written or would replace another file."""
@@ -159,12 +172,13 @@ def takes_log(command: Command) -> Command:
         help="Click rates: a table, or a list that all bidders share, such as 1,0.6,0.3.",
     )
     @columns
-    @reading
+    @partial(reading, offered=_SELECTING | _READING)
     @seed
     @wraps(command)
     def with_log(**given: Any) -> None:
         if [given.get(name) for name in ("bids", "ctr", "outcome")].count("-") > 1:
             raise click.UsageError("Only one table can come from standard input. Name the other.")
+        given["outcome_follows"] = given.get("outcome") is not None
         command(
             LogArguments(*(given.pop(field.name, None) for field in fields(LogArguments))), **given
         )

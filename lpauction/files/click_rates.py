@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lpauction.core.arrays import Floats, Ints
+from lpauction.core.arrays import Bools, Floats, Ints
 from lpauction.core.errors import InputError, suggestion
 from lpauction.files.source import Source, read_table
 from lpauction.files.tables.cells import NUMBER, Coded, Column
 from lpauction.files.tables.columns import Columns, is_unnamed
 from lpauction.files.tables.duplicates import refuse_repeats
-from lpauction.files.tables.options import DEFAULTS, ReadOptions
+from lpauction.files.tables.options import DEFAULTS, ReadOptions, Renamed
 from lpauction.files.tables.table import Table, listed, quoted
 from lpauction.market.click_rates import RateTable
 from lpauction.market.dense import amounts
@@ -35,18 +35,23 @@ class LabelledRates:
     rates: RateTable
     owners: Owners
 
-    def rows_for(self, log: Table, bids: Owners) -> Ints:
-        """Find the rates of each row of ``log``, whose owners are ``bids``."""
+    def rows_for(self, log: Table, bids: Owners, spared: Bools | bool = False) -> Ints:
+        """Find the rates of each row of ``log``, whose owners are ``bids``.
+
+        A row that is ``spared`` gets any rates if it has none of its own.
+        """
+        needed = np.logical_not(spared)
         wanted = np.zeros(len(log), np.int64)
         for role, known in self.owners.items():
-            wanted = wanted * len(known.labels) + self._codes(role, log, bids)
+            wanted = wanted * len(known.labels) + self._codes(role, log, bids, needed)
         rows = pd.Index(_keys(self.owners, len(self.rates.slots))).get_indexer(pd.Index(wanted))
         log.refuse(
-            rows < 0, lambda row: f"no click rates{_whose(bids, row)}. Add them to {self.name}."
+            needed & (rows < 0),
+            lambda row: f"no click rates{_whose(bids, row)}. Add them to {self.name}.",
         )
-        return rows
+        return rows.clip(min=0)
 
-    def _codes(self, role: str, log: Table, bids: Owners) -> Ints:
+    def _codes(self, role: str, log: Table, bids: Owners, needed: Bools) -> Ints:
         if role not in bids:
             raise InputError(
                 f'{log.name} has no "{role}" column, but the click rates differ by {role}. '
@@ -55,7 +60,7 @@ class LabelledRates:
         ours, known = bids[role], self.owners[role].labels
         codes = ours.among(known)
         log.refuse(
-            codes < 0,
+            needed & (codes < 0),
             lambda row: (
                 f"no click rates for {role} {quoted(ours.at(row))}."
                 f"{suggestion(ours.at(row), known)} Correct the label, or add it to {self.name}."
@@ -84,7 +89,7 @@ def rate_table(ctr: Source | ArrayLike, options: ReadOptions = DEFAULTS) -> Tabl
     return replace(table, place=lambda row: f"slot {row + 1}")
 
 
-def read_rates(table: Table, renamed: Mapping[str, str]) -> LabelledRates:
+def read_rates(table: Table, renamed: Renamed) -> LabelledRates:
     """Read a wide or a long table of click rates."""
     columns = Columns(table, ROLES, renamed)
     owners = {role: columns[role].labels() for role in ("keyword", "bidder") if role in columns}

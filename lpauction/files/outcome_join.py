@@ -12,6 +12,7 @@ from lpauction.files.tables.columns import Columns
 from lpauction.files.tables.duplicates import refuse_conflicts, refuse_repeats
 from lpauction.files.tables.table import Table, quoted
 from lpauction.market.auctions import Auctions
+from lpauction.market.roles import ROLES
 from lpauction.market.tie_order import places
 
 # Bids this close are the same bid: spreadsheets and pandas both change a float's last digits.
@@ -173,6 +174,7 @@ def _by_bid(table: Table, auctions: Auctions, auction: Ints, bid: Floats, chosen
 def _kinds(auctions: Auctions, order: Ints) -> Ints:
     """Number the runs of rows, taken in ``order``, that are alike apart from their bids."""
     changes = np.zeros(auctions.rows, np.bool_)
-    for trait in (*map(auctions.by_row, auctions.columns), *auctions.attributes.values()):
+    numbers = [auctions.by_row(role) for role in auctions.columns if not ROLES[role].added]
+    for trait in (*numbers, *(auctions.coded(name)[0] for name in auctions.attributes)):
         changes[1:] |= trait[order[1:]] != trait[order[:-1]]
     return np.cumsum(changes)

@@ -11,7 +11,7 @@ from lpauction.core.errors import InputError
 from lpauction.files.outcome_join import check_bids, match_rows
 from lpauction.files.output.tables import check_format, writing
 from lpauction.files.source import Source, read_table
-from lpauction.files.tables.columns import Columns
+from lpauction.files.tables.columns import Columns, by_name_only, check_renamed, has_all
 from lpauction.files.tables.options import DEFAULTS, ReadOptions
 from lpauction.files.tables.table import Table
 from lpauction.market.auctions import Auctions
@@ -69,17 +69,33 @@ def read_outcome(
     if isinstance(source, Outcome) and source.auctions is auctions:
         return ReportedOutcome(source)
     table = source.to_frame() if isinstance(source, Outcome) else source
-    return reported_outcome(read_table(table, "outcome table", options), auctions)
+    return reported_outcome(read_table(table, "outcome table", options), auctions, options)
 
 
-def reported_outcome(table: Table, auctions: Auctions) -> ReportedOutcome:
+def outcome_columns(table: Table, options: ReadOptions) -> Columns:
+    """Return an outcome table's columns, under the names that the user gave where it has those."""
+    given = options.columns or {}
+    owed = {role: name for role, name in given.items() if role not in options.placed}
+    check_renamed(owed, {table: (*ROLES, "shown")})
+    renamed = {**by_name_only(given), **owed}
+    if "shown" in renamed and has_all(table, renamed["shown"]):
+        renamed["slot"] = renamed["shown"]
+    # A column called Clicked says what happened, and not what was expected.
+    return Columns(table, ROLES, renamed, exact=["clicks"])
+
+
+def reported_outcome(
+    table: Table, auctions: Auctions, options: ReadOptions = DEFAULTS
+) -> ReportedOutcome:
     """Match an outcome table, or the part of one that is about ``auctions``, to their rows."""
     if not len(table):
         return ReportedOutcome(
             Outcome(auctions, np.full(auctions.rows, NO_SLOT), np.zeros(auctions.rows))
         )
-    columns = Columns(table, ROLES)
-    slot = columns["slot"].slots(optional=True)
+    columns = outcome_columns(table, options)
+    shown = (options.columns or {}).get("shown")
+    as_shown = shown is not None and has_all(table, shown)
+    slot = columns["slot"].shown() if as_shown else columns["slot"].slots(optional=True)
     if "payment" not in columns and "price" not in columns:
         raise InputError(
             f'{columns.table.name} has no "payment" or "price" column. '

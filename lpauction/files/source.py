@@ -9,9 +9,9 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
-from lpauction.core.arrays import Bools
 from lpauction.core.errors import InputError, InputWarning
 from lpauction.core.progress import Advance, track
 from lpauction.core.size_limits import LONGEST_CELL, TOO_LONG
@@ -19,14 +19,14 @@ from lpauction.files.formats.dataframe import Frame, block_of, is_frame
 from lpauction.files.formats.folders import File, files_of
 from lpauction.files.tables.buffers import is_text
 from lpauction.files.tables.cells import stacked
-from lpauction.files.tables.layout import NO_BID, NonDataRows, Skipped
+from lpauction.files.tables.layout import NonDataRows, Skipped
 from lpauction.files.tables.number_locale import Notation
 from lpauction.files.tables.options import DEFAULTS, ReadOptions
 from lpauction.files.tables.table import Block, Places, Table, listed
 
 Source = str | os.PathLike[str] | pd.DataFrame
-NoBids = Callable[[Table], Bools]
-"""Tells which rows of a bid log say that no bid was made."""
+Prepare = Callable[[str, Iterable[Block], Skipped], Iterable[Block]]
+"""Changes the blocks of a source with this name as they go by, noting the rows that it skips."""
 
 
 def read_table(source: Source, what: str, options: ReadOptions = DEFAULTS) -> Table:
@@ -49,8 +49,8 @@ class Reading:
     size: int
     parts: Sequence[File] | Block
     options: ReadOptions
-    no_bids: NoBids | None
     notation: Notation
+    prepare: Prepare | None = None
     place: Places = field(default_factory=Places)
     skipped: Skipped = field(default_factory=Skipped)
 
@@ -60,13 +60,12 @@ class Reading:
         source: Source | Frame,
         what: str,
         options: ReadOptions = DEFAULTS,
-        no_bids: NoBids | None = None,
     ) -> "Reading":
         """Start on a file, a folder of files, "-" for standard input, or a table in memory."""
         notation = Notation(options.decimal)
         if is_frame(source):
             name = f"The {what}"
-            return cls(name, 1, block_of(source, name), options, no_bids, notation)
+            return cls(name, 1, block_of(source, name), options, notation)
         if not isinstance(source, str | os.PathLike):
             raise InputError(
                 f"The {what} is of type {type(source).__name__}. Give a path, or a pandas, Polars or "
@@ -74,7 +73,7 @@ class Reading:
             )
         files = files_of(source, what)
         name = os.fspath(source) if files[0].within else files[0].name
-        return cls(name, sum(file.size for file in files), files, options, no_bids, notation)
+        return cls(name, sum(file.size for file in files), files, options, notation)
 
     def whole(self) -> Table:
         """Read all the rows as one table."""
@@ -99,12 +98,8 @@ class Reading:
             deque(again._chunks(lambda _bytes: None), maxlen=0)
 
     def _chunks(self, advance: Advance) -> Iterator[Table]:
-        for block in [self.parts] if isinstance(self.parts, Block) else self._aligned(self.parts):
-            if len(block) and self.no_bids:
-                absent = self.no_bids(Table(self.name, block.header, block.cells, block.place))
-                self.skipped.add(NO_BID, block.place, block.lines[absent].tolist())
-                # In a history such a row withdraws the bid before it, and so must be seen.
-                block = block if self.options.repeated == "last" else block.without(absent)
+        blocks = [self.parts] if isinstance(self.parts, Block) else self._aligned(self.parts)
+        for block in self.prepare(self.name, blocks, self.skipped) if self.prepare else blocks:
             if len(block) and block.cells:
                 yield self._table(block)
             advance(block.size)
@@ -129,6 +124,7 @@ class Reading:
             for block in self._data_blocks(file):
                 if header is None:
                     header, first = block.header, file
+                block = _with_unnamed(block, header.count(""))
                 if sorted(block.header) != sorted(header):
                     raise InputError(
                         f"{file.name} has the columns {listed(block.header)}, but {first.name} has "
@@ -156,6 +152,21 @@ class Reading:
                 self.skipped.add(why, block.place, [line])
             if len(block):
                 yield block
+
+
+def _with_unnamed(block: Block, count: int) -> Block:
+    """Give a block ``count`` columns with no name: pandas stores an index in only some files."""
+    unnamed = [index for index, name in enumerate(block.header) if not name]
+    if len(unnamed) == count:
+        return block
+    kept = [index for index in range(len(block.header)) if index not in unnamed[count:]]
+    blanks = [pa.chunked_array([pa.nulls(len(block), pa.int64())])] * (count - len(unnamed))
+    return replace(
+        block,
+        header=[block.header[index] for index in kept] + [""] * len(blanks),
+        cells=[block.cells[index] for index in kept] + blanks,
+        typed=[place for place, index in enumerate(kept) if index in block.typed],
+    )
 
 
 def _marking_last(blocks: Iterable[Block]) -> Iterator[tuple[Block, bool]]:

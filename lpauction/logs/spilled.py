@@ -19,13 +19,11 @@ from lpauction.core.errors import InputError, InputWarning
 from lpauction.core.progress import track
 from lpauction.core.temporary import scratch, using
 from lpauction.engines.user_code import CodeError
-from lpauction.files import outcomes
 from lpauction.files.bids import BidReader
 from lpauction.files.outcome_join import USE_THE_LOG
-from lpauction.files.outcomes import ReportedOutcome, reported_outcome
+from lpauction.files.outcomes import ReportedOutcome, outcome_columns, reported_outcome
 from lpauction.files.output.tables import Write
 from lpauction.files.source import Reading, Source
-from lpauction.files.tables.columns import Columns
 from lpauction.files.tables.table import quoted
 from lpauction.logs import spill
 from lpauction.logs.dask import Cluster
@@ -85,15 +83,15 @@ class Task(Generic[_Result]):
         return answer
 
     def _read(self, index: int) -> tuple[Auctions, ReportedOutcome | None] | None:
-        rows = self.stored.part(index)
+        rows, options = self.stored.part(index), self.reader.options
         stated = self.reported[0].table(self.reported[1].part(index)) if self.reported else None
         if not len(rows):
             if stated:
-                label = quoted(Columns(stated, outcomes.ROLES)["auction"].labels().at(0))
+                label = quoted(outcome_columns(stated, options)["auction"].labels().at(0))
                 raise stated.error(0, f"the log has no auction {label}. {USE_THE_LOG}")
             return None
         auctions = self.reader.auctions(self.origin.table(rows), rows[NUMBER].to_numpy())
-        return auctions, None if stated is None else reported_outcome(stated, auctions)
+        return auctions, None if stated is None else reported_outcome(stated, auctions, options)
 
 
 def from_file(path: Path, index: int) -> Any:
@@ -148,7 +146,7 @@ class Spilled(Parts):
 
     def least_size(self) -> tuple[int, int]:
         columns = self.reader.columns(self.origin.table(self.stored.part(0)))
-        merges = self.reader.options.repeated or "slot" in columns
+        merges = self.reader.options.repeated or "slot" in columns or self.reader.survey.has_no_bids
         rows = self.count if merges else self.index.starts[-1]
         return rows, int(self.reader.rates.rates.slots.min())
 
@@ -166,7 +164,7 @@ class Spilled(Parts):
             reading = Reading.of(table, "outcome table", self.reader.options)
             with track("Reading", reading.size) as advance:
                 chunks = reading.chunks(advance)
-                first, columns = next(chunks), partial(Columns, roles=outcomes.ROLES)
+                first, columns = next(chunks), partial(outcome_columns, options=self.reader.options)
                 if self.count > 1:
                     columns(first)["auction"]  # Refuses a table that has none.
                 pieces = runs(tagged(chain([first], chunks), columns), self.index.starts[1])

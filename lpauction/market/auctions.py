@@ -12,11 +12,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from lpauction.core.arrays import Floats, Ints, Labels, cached_property, frozen, members, ranges
 from lpauction.core.display import MOST_ROWS, card, counted, table
-from lpauction.core.errors import InputError
+from lpauction.core.errors import InputError, suggestion
 from lpauction.core.size_limits import MOST_BIDDERS, MOST_MODEL_PAIRS, MOST_PAIRS, check_slots
+from lpauction.market.attributes import NOT_A_SLOT, Attribute, Attributes
 from lpauction.market.click_rates import RateTable
-from lpauction.market.dense import checked_arrays
-from lpauction.market.roles import ROLES
+from lpauction.market.dense import LARGEST, checked_arrays
+from lpauction.market.names import folded
+from lpauction.market.roles import ROLES, is_floor_like, usual_role
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 _BY_ROW = {"bids": np.float64, "rate_row": np.int32, "bidder": np.int32, "position": np.int64}
 _BY_AUCTION = {"labels": None, "keyword": np.int32}
 _TYPES = {"amount": np.float64, "slot": np.int32, None: None}
+_RESULTS = {"shown": ("shown", "slot"), "price": ("price",), "payment": ("payment",)}
 _NAMED_ROLES = ("quality", "max_slot")  # They are attributes too, since the engines read them.
 
 
@@ -47,6 +50,7 @@ class Auctions:
         max_slot: (rows,) the worst slot that has value, from 1 to ``slots``; None for any.
         other_roles: any further columns of numbers that ``roles`` lists; see ``columns``.
         attributes: the log's other columns, each (rows,) text.
+        dated: whether ``columns["time"]`` is seconds since 1970 in UTC, not numbers as given.
         position: (rows,) sorts the rows back into input order; None if they stand in it.
     """
 
@@ -64,6 +68,7 @@ class Auctions:
     other_roles: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     attributes: Mapping[str, Labels] = field(default_factory=dict)
     position: Ints | None = None
+    dated: bool = False
 
     def __post_init__(self) -> None:
         # One type and layout for each array means that each kernel compiles once.
@@ -72,6 +77,7 @@ class Auctions:
                 object.__setattr__(self, name, frozen(np.ascontiguousarray(array, dtype)))
         for name, value in role_fields(self.columns).items():
             object.__setattr__(self, name, value)
+        object.__setattr__(self, "attributes", Attributes(self.attributes))
 
     @classmethod
     def from_arrays(
@@ -139,7 +145,11 @@ class Auctions:
 
     @property
     def columns(self) -> dict[str, NDArray[Any]]:
-        """The log's optional columns of numbers, by role: (rows,) or (auctions,), as it says."""
+        """The log's optional columns of numbers, by role: (rows,) or (auctions,), as it says.
+
+        By auction are "time" and "slots", the size of the page. By row are "shown", which counts
+        from 1 and is 0 for a loser, and "price" and "payment", which are NaN where blank.
+        """
         named = {name: array for name in _NAMED_ROLES if (array := getattr(self, name)) is not None}
         return {**named, **self.other_roles}
 
@@ -147,6 +157,79 @@ class Auctions:
         """Return (rows,) one of ``columns``."""
         column = self.columns[role]
         return column if ROLES[role].per == "row" else column[self.auction]
+
+    @cached_property
+    def _attributes(self) -> Attributes:
+        return Attributes(self.attributes)
+
+    def coded(self, name: str) -> tuple[Ints, Labels]:
+        """Return an attribute, the keyword or the bidder as (rows,) codes, and their labels.
+
+        The case and spacing of ``name`` do not matter. Some labels may have no row.
+        """
+        column = self._attribute(name)
+        return column.codes, column.labels
+
+    def amounts(self, name: str) -> Floats:
+        """Return (rows,) an attribute as money, of either sign, with NaN where it is blank."""
+        column = self._attribute(name)
+        values = column.amounts()
+        why = "which is not an amount. Write it like 1200.5, or leave it empty."
+        self._refuse(np.abs(values) > LARGEST, name, column, why)
+        return values
+
+    @property
+    def floor_like(self) -> tuple[str, ...]:
+        """The attributes whose names suggest a floor."""
+        return tuple(filter(is_floor_like, self.attributes))
+
+    def with_results(self) -> Auctions:
+        """Take "shown", "price" and "payment" from attributes with the usual names, unless named."""
+        columns = self.columns
+        for role, usual in _RESULTS.items():
+            names = [name for name in self.attributes if usual_role(name) in usual]
+            names = [name for name in names if folded(name) == role] or names
+            # A report's Cost is for the clicks that came, so it does not stand beside a price.
+            if role == "payment" and "price" in columns:
+                names = [name for name in names if folded(name) == role]
+            if role in columns or not names or (role == "price" and "payment" in columns):
+                continue
+            if len(names) > 1:
+                raise InputError(
+                    f'Either of the columns "{names[0]}" and "{names[1]}" could be "{role}". '
+                    f"Choose with --column {role}=NAME."
+                )
+            if role == "shown":
+                columns[role] = (column := self._attribute(names[0])).slots()
+                self._refuse(columns[role] < 0, names[0], column, NOT_A_SLOT)
+            else:
+                columns[role] = self.amounts(names[0])
+        return replace(self, **role_fields(columns))
+
+    def _attribute(self, name: str) -> Attribute:
+        own = {}
+        if self.keyword is not None:
+            own["keyword"] = self.keyword, self.keyword_labels
+        if self.bidder is not None:
+            own["bidder"] = self.bidder, self.bidder_labels
+        if (role := folded(name)) not in own and (found := self._attributes.find(name)):
+            return found
+        if (role := usual_role(name) or role) in own:
+            codes, labels = own[role]
+            codes = codes[self.auction] if role == "keyword" else codes
+            return Attribute(codes, np.array(labels, dtype=object))
+        known = [*own, *self.attributes]
+        choices = ", ".join(f'"{each}"' for each in known[:MOST_ROWS])
+        raise InputError(
+            f'The log has no column "{name}".{suggestion(name, known)} '
+            + (f"Choose from {choices}, or add it." if known else "Add it.")
+        )
+
+    def _refuse(self, faulty: NDArray[np.bool_], name: str, column: Attribute, why: str) -> None:
+        if faulty.any():
+            row = int(faulty.argmax())
+            cell = str(column.labels[column.codes[row]])[:60]
+            raise InputError(f'{self.describe(row)} has "{cell}" in the column "{name}", {why}')
 
     @cached_property
     def sizes(self) -> Ints:
@@ -159,13 +242,21 @@ class Auctions:
         return frozen(np.repeat(np.arange(len(self)), self.sizes))
 
     @cached_property
-    def eligible_slots(self) -> Ints:
-        """(rows,) how many slots, from the first, each row may take."""
+    def page_slots(self) -> Ints:
+        """(rows,) how many slots the seller offers, whatever the bidder's ``max_slot``."""
         if self.rates.slots.min() == self.slots:
             offered = np.full(self.rows, self.slots, np.int32)
         else:
             offered = self.rates.slots[self.rate_row]
-        return frozen(offered if self.max_slot is None else np.minimum(offered, self.max_slot))
+        if "slots" in self.other_roles:
+            offered = np.minimum(offered, self.by_row("slots")).astype(np.int32)
+        return frozen(offered)
+
+    @cached_property
+    def eligible_slots(self) -> Ints:
+        """(rows,) how many slots, from the first, each row may take."""
+        offered = self.page_slots
+        return offered if self.max_slot is None else frozen(np.minimum(offered, self.max_slot))
 
     @property
     def first_slot_clicks(self) -> Floats:
@@ -304,7 +395,7 @@ class Auctions:
         return {name: array[where] for name in names if (array := getattr(self, name)) is not None}
 
     def _select_rows(self, rows: Ints | slice, chosen: Ints | slice) -> dict[str, Any]:
-        attributes = {name: column[rows] for name, column in self.attributes.items()}
+        attributes = self._attributes.take(rows)
         where = {"row": rows, "auction": chosen, None: rows}
         columns = {name: array[where[ROLES[name].per]] for name, array in self.columns.items()}
         return self._select(_BY_ROW, rows) | role_fields(columns) | {"attributes": attributes}

@@ -6,7 +6,17 @@ is then read and checked, kept through selections and streaming, and written bac
 """
 
 import math
+import re
 from typing import Literal, NamedTuple
+
+from lpauction.market.names import folded
+
+# Only units that leave the meaning alone, or that the reader applies: not "(cents)" or "(old)".
+_UNIT = re.compile(r"\s*(?:[(\[](?:USD|EUR|GBP|CHF|JPY|CAD|AUD|INR|[$€£¥%])[)\]]|%)$", re.I)
+_FLOOR = re.compile(
+    r"(floor|reserve|^min(imum)?(?=bid|cpc|cpm|price))"
+    r"(bid|cpc|cpm|price|value|amount|micros|cents|usd|eur|gbp)*$"
+)
 
 
 class Role(NamedTuple):
@@ -18,6 +28,7 @@ class Role(NamedTuple):
         kind: "amount" from 0 up, or "slot" from 1 to the last. None if the reader has its own way.
         default: what a blank cell means; None refuses one.
         look_alikes: names that are not taken unasked, but draw a warning; None for no warnings.
+        added: whether a bid log's column stays an attribute, and its name alone gives it no role.
     """
 
     usual: str = ""
@@ -25,6 +36,7 @@ class Role(NamedTuple):
     kind: Literal["amount", "slot"] | None = None
     default: float | None = None
     look_alikes: str | None = None
+    added: bool = False
 
 
 ROLES = {
@@ -39,8 +51,15 @@ ROLES = {
     "impressions": Role("impr impression imps"),
     "clicks": Role("click clicked"),
     "value": Role("valuation value_per_click"),
-    "price": Role("price_per_click cpc"),
-    "payment": Role("cost"),
+    "time": Role(per="auction", added=True),
+    "slots": Role(
+        per="auction",
+        look_alikes="slots nslots numslots slotcount numberofslots adslots pageslots pagesize",
+        added=True,
+    ),
+    "shown": Role("shown_slot slot_shown won", "row", added=True),
+    "price": Role("price_per_click cpc", "row", added=True),
+    "payment": Role("cost", "row", added=True),
     "probability": Role("prob"),
     "side_payment": Role(),
     "type": Role(),
@@ -48,10 +67,26 @@ ROLES = {
 
 
 def bid_log_roles() -> tuple[str, ...]:
-    """Return the roles that a bid log can have."""
-    return tuple(name for name, role in ROLES.items() if role.per)
+    """Return the roles that a bid log can have under their own names."""
+    return tuple(name for name, role in ROLES.items() if role.per and not role.added)
 
 
-def role_named(name: str) -> str | None:
-    """Return the role that has this name or usually goes by it."""
-    return next((key for key, role in ROLES.items() if name in (key, *role.usual.split())), None)
+def added_roles() -> tuple[str, ...]:
+    """Return the roles that an attribute of a bid log can be given besides."""
+    return tuple(name for name, role in ROLES.items() if role.added)
+
+
+def usual_role(name: str) -> str | None:
+    """Return the role that a column of this name usually has, as "bid" for "Max. CPC (EUR)"."""
+    bare = bare_name(name)
+    return next((key for key, role in ROLES.items() if bare in (key, *role.usual.split())), None)
+
+
+def bare_name(name: str) -> str:
+    """Drop the case, the spacing and the unit of a column's name."""
+    return folded(_UNIT.sub("", name.strip()[:80]).replace(".", " "))
+
+
+def is_floor_like(name: str) -> bool:
+    """Tell whether a column's name suggests the least price that an auction accepts."""
+    return _FLOOR.search(bare_name(name).replace("_", "")) is not None

@@ -23,14 +23,14 @@ from lpauction.files.bids import BidReader, start_reading
 from lpauction.files.mechanisms import MechanismSource, load_mechanism
 from lpauction.files.output.atomic import check_outputs
 from lpauction.files.source import Source
-from lpauction.files.tables.names import normalised
-from lpauction.files.tables.options import ReadOptions
+from lpauction.files.tables.options import ReadOptions, Renamed, Where
 from lpauction.logs import spill
 from lpauction.logs.dask import connected
 from lpauction.logs.parts import InMemoryParts, Parts
 from lpauction.logs.rows import Origin, joined, runs, tagged
 from lpauction.logs.spilled import Spilled
 from lpauction.market.auctions import Auctions
+from lpauction.market.names import normalised
 from lpauction.market.sampling import draw_seed, label_hashes
 
 if TYPE_CHECKING:
@@ -47,7 +47,10 @@ def open_log(
     bids: Source,
     ctr: Source | ArrayLike,
     *,
-    columns: Mapping[str, str] | None = None,
+    columns: Renamed | None = None,
+    where: Where | None = None,
+    skip_empty_bids: bool = False,
+    wide: bool = False,
     repeated: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -68,22 +71,47 @@ def open_log(
         scheduler: join the Dask scheduler at this address instead.
         part_rows: about how many rows to hold in memory at once; a million by default.
     """
+    options = ReadOptions(
+        columns=columns,
+        where=where,
+        skip_empty_bids=skip_empty_bids,
+        wide=wide,
+        repeated=repeated,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        delimiter=delimiter,
+    )
+    with opened(bids, ctr, options, workers, scheduler, rng, part_rows=part_rows) as log:
+        yield log
+
+
+@contextmanager
+def opened(
+    bids: Source,
+    ctr: Source | ArrayLike,
+    options: ReadOptions,
+    workers: int | None,
+    scheduler: str | None,
+    rng: Seed,
+    *,
+    part_rows: int | None = None,
+    outcome_follows: bool = False,
+) -> Iterator[Log]:
+    """Do what ``open_log`` does. If an ``outcome_follows``, a named column may be in that alone."""
     size = PART_ROWS if part_rows is None else part_rows
     if not (isinstance(size, Integral) and size > 0):
         raise InputError(f"part_rows is {part_rows!r}. Give a whole number from 1 up.")
-    options = ReadOptions(
-        repeated=repeated, decimal=decimal, encoding=encoding, sheet=sheet, delimiter=delimiter
-    )
-    reading = start_reading(bids, columns, options)
+    reading = start_reading(bids, options)
     with ExitStack() as stack:
         cluster = stack.enter_context(connected(workers, scheduler))
         with track("Reading", reading.size) as advance:
             chunks = reading.chunks(advance)
             first = next(chunks)
-            reader = BidReader.of(first, ctr, columns, rng, options)
+            reader = BidReader.of(first, ctr, rng, reading.options, outcome_follows)
             reader.check(first)  # A wrong column is better found before a long read.
             origin = Origin(first.name, first.header, reading.place, reading.notation)
-            pieces = tagged(chain([first], chunks), reader.columns)
+            pieces = tagged(reader.surveyed(chain([first], chunks)), reader.columns)
             head = _head(pieces, size)
             streamed = cluster or len(head) > size
             if streamed:
@@ -97,7 +125,7 @@ def open_log(
             parts = Spilled(origin, reader, *stored, cluster)
             parts.group(stack)
         else:
-            parts = InMemoryParts(reader.auctions(origin.table(head)), options)
+            parts = InMemoryParts(reader.auctions(origin.table(head)), reader.options)
             del first, head
         yield Log(parts, (bids, ctr))
 

@@ -9,11 +9,20 @@ import pyarrow.compute as pc
 
 from lpauction.core.errors import InputError
 from lpauction.core.size_limits import check_packing
+from lpauction.files.tables.buffers import widened
 from lpauction.files.tables.cells import spelled, trimmed
 from lpauction.files.tables.table import Block
 
 _BLOCK_ROWS = 1 << 18
 _BUFFER_BYTES = 1 << 20
+# pandas writes a fraction of a second with 0, 6 or 9 digits, and a zone as +01:00.
+_AS_PANDAS = {
+    r"Z$": "+0000",
+    r"([+-]\d\d)(\d\d)$": r"\1:\2",
+    r"\.0+($|[+-])": r"\1",
+    r"(\.\d{3})($|[+-])": r"\1000\2",
+    r"(\.\d{6})000($|[+-])": r"\1\2",
+}
 
 
 def blocks(file: BinaryIO, name: str) -> Iterator[Block]:
@@ -47,8 +56,11 @@ def _cells(column: pa.ChunkedArray) -> pa.ChunkedArray:
     if pa.types.is_integer(kind):
         return column
     if pa.types.is_floating(kind):
-        column = column.cast(pa.float64())
+        column = widened(column)
         return pc.if_else(pc.is_nan(column), None, column)
+    if pa.types.is_timestamp(kind) or pa.types.is_decimal(kind):
+        coded = column.combine_chunks().dictionary_encode()
+        return pa.chunked_array([_spelled(coded.dictionary).take(coded.indices)])
     if pa.types.is_boolean(kind):
         column = pc.if_else(column, "True", "False")
     try:
@@ -56,3 +68,13 @@ def _cells(column: pa.ChunkedArray) -> pa.ChunkedArray:
     except (pa.ArrowNotImplementedError, pa.ArrowInvalid):  # Lists, records and raw bytes.
         text = [None if cell is None else spelled(cell) for cell in column.to_pylist()]
         return pa.chunked_array([text], pa.large_string())
+
+
+def _spelled(values: pa.Array) -> pa.Array:
+    """Do what ``spelled`` does, for many timestamps or decimals."""
+    if pa.types.is_decimal(values.type):
+        return pa.array([*map(spelled, values.to_pylist())], pa.large_string())
+    text = values.cast(pa.large_string())
+    for pattern, plain in _AS_PANDAS.items():
+        text = pc.replace_substring_regex(text, pattern, plain)
+    return text

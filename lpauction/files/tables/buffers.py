@@ -16,6 +16,13 @@ def is_text(cells: Cells) -> bool:
     return bool(pa.types.is_large_string(cells.type))
 
 
+def widened(cells: Cells) -> Cells:
+    """Make numbers float64. Widened bit for bit, a float32 bid of 0.7 would be below 0.7."""
+    if pa.types.is_float32(cells.type):
+        cells = cells.cast(pa.string())
+    return cells.cast(pa.float64(), safe=False)
+
+
 def raw(cells: Cells) -> bytes:
     """Return the bytes of all the cells, run together. A column of numbers has none."""
     parts = []

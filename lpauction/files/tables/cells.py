@@ -2,18 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lpauction.core.arrays import Bools, Floats, Ints, Labels
-from lpauction.files.tables.buffers import matching, raw
-from lpauction.files.tables.names import normalised
-from lpauction.files.tables.number_locale import dashes
+from lpauction.core.arrays import Bools, Floats, Ints, Labels, cached_property, frozen
+from lpauction.files.tables.buffers import is_text, joined, matching, raw, widened
+from lpauction.files.tables.number_locale import Notation, dashes
 from lpauction.files.tables.numbers import floats
 from lpauction.files.tables.table import Table, quoted
+from lpauction.market.attributes import NOT_A_SLOT, Attribute
 from lpauction.market.dense import LARGEST
+from lpauction.market.names import normalised
+from lpauction.market.tie_order import groups
 
 NUMBER = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?$"
 _SHORTENED = r"^[0-9][.,][0-9]+E\+[0-9]{2}$"
@@ -27,6 +31,9 @@ def spelled(value: object) -> str:
         number = float(value)
         if number.is_integer() and abs(number) < _EXACT_WHOLE:
             return str(int(number))
+    if isinstance(value, Decimal) and value.is_finite() and abs(value.adjusted()) < 100:
+        digits = f"{value:f}"
+        return digits.rstrip("0").removesuffix(".") if "." in digits else digits
     return str(value)
 
 
@@ -106,13 +113,20 @@ class Column:
         """Read text, with "" for a blank. Labels stand in order of first appearance."""
         cells = self.cells.combine_chunks()
         if pa.types.is_floating(cells.type):
-            cells = pc.add(cells.cast(pa.float64()), 0.0)  # -0.0 and 0.0 are one label.
+            cells = pc.add(widened(cells), 0.0)  # -0.0 and 0.0 are one label.
         coded = cells.dictionary_encode(null_encoding="encode")
         codes, labels = coded.indices.to_numpy(), _as_text(coded.dictionary).fill_null("")
         if (normal := _normalised(labels)) is not labels:
             merged = normal.dictionary_encode()
             codes, labels = merged.indices.to_numpy()[codes], merged.dictionary
         return Coded(codes.astype(np.int64), labels.to_numpy(zero_copy_only=False))
+
+    def attribute(self) -> Attribute:
+        """Read text, which can be read as money later."""
+        text, table = self.text(), self.table
+        source = table.name, table.header, table.notation, self.index
+        parse = _Amounts(*source, text.labels, typed=not is_text(self.cells))
+        return Attribute(text.codes.astype(np.int32), frozen(text.labels), parse)
 
     def labels(self) -> Coded:
         """Read text that names something, and so cannot be blank."""
@@ -148,6 +162,12 @@ class Column:
         )
         return np.nan_to_num(values).clip(max=_PAST_ANY_SLOT).astype(np.int64)
 
+    def shown(self) -> Ints:
+        """Read the slots that ads got: 0 for a loser's blank, 0 or false, and 1 for true."""
+        shown = self.attribute().slots()
+        self._refuse(shown < 0, NOT_A_SLOT)
+        return shown
+
     def _numbers(self, optional: bool) -> Floats:
         if not optional:
             self._refuse_blanks("Give a number, or remove the row.")
@@ -168,6 +188,63 @@ class Column:
         self.table.refuse(
             faulty, lambda row: f"the {self.what} is {quoted(self.cells[row].as_py())}, {why}"
         )
+
+
+@dataclass(frozen=True, eq=False)
+class CompoundKey(Column):
+    """Several columns, at the indices ``parts``, that name something together, as in "p1/top"."""
+
+    parts: Sequence[int]
+
+    @property
+    def blank(self) -> Bools:
+        return np.any([Column(self.table, index, "").blank for index in self.parts], axis=0)
+
+    def labels(self) -> Coded:
+        header = self.table.header
+        parts = [
+            Column(self.table, index, f"{self.what}'s {quoted(header[index])}").labels()
+            for index in self.parts
+        ]
+        codes = first = np.zeros(len(self.table), np.int64)
+        for part in parts:
+            codes, first = groups(codes * len(part.labels) + part.codes)
+        # A slash within a part is escaped, so that a/b with c is not a with b/c.
+        texts = (
+            pc.replace_substring_regex(pa.array(part.labels, pa.large_string()), r"[/\\]", r"\\\0")
+            for part in parts
+        )
+        pieces = (text.take(part.codes[first]) for text, part in zip(texts, parts, strict=True))
+        return Coded(codes, joined(*pieces, between="/").to_numpy(zero_copy_only=False))
+
+
+@dataclass(frozen=True, eq=False)
+class _Amounts:
+    """Reads the distinct cells of a column as money, once, without keeping the table's rows."""
+
+    name: str
+    header: Sequence[str]
+    notation: Notation
+    index: int
+    labels: Labels
+    typed: bool
+
+    def __call__(self) -> Floats:
+        return self._values
+
+    @cached_property
+    def _values(self) -> Floats:
+        cells = trimmed(pa.chunked_array([pa.array(self.labels, pa.large_string())]))
+        cells = cells.cast(pa.float64()) if self.typed else cells
+        place = partial(_same_place, f"column {quoted(self.header[self.index])}")
+        table = Table(self.name, self.header, [cells] * len(self.header), place, self.notation)
+        column = Column(table, self.index, "amount")
+        values = column._floats()
+        return np.where(np.isnan(values) & ~column.blank & ~column.dashes, np.inf, values)
+
+
+def _same_place(place: str, _row: int) -> str:
+    return place
 
 
 def _normalised(labels: pa.Array) -> pa.Array:

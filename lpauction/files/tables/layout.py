@@ -14,9 +14,9 @@ import pyarrow.compute as pc
 from lpauction.core.arrays import Bools
 from lpauction.core.errors import InputError, InputWarning
 from lpauction.files.tables.buffers import is_text, matching, raw
-from lpauction.files.tables.names import usual_role
 from lpauction.files.tables.number_locale import Written, dashes
-from lpauction.files.tables.table import Block, quoted
+from lpauction.files.tables.table import Block, Table, listed, quoted
+from lpauction.market.roles import usual_role
 
 FIRST_ROWS = 50
 TITLE = "above the column names"
@@ -31,15 +31,18 @@ _WORD = r"(?i:totals?|totale|totaal|sum|summe|gesamt|average)"
 _TOTAL = rf"^{_WORD}:?$"
 _SUBTOTAL = r"\S Total$"
 # Unlike "Total" or "total gym", these are nobody's name and nobody's keyword.
-_SURELY = rf"^(?i:grand total|sub-?total|gesamt(summe|ergebnis))|^{_WORD}(: | [-–—] | \(\d)|^©"
+_SURELY = (
+    rf"^(?i:grand total|sub-?total|gesamt(summe|ergebnis))|^{_WORD}(: | [-–—] | \(\d)|^©"
+    r"|^.{0,12}\d{4}.*(?i:all rights reserved)"
+)
 _ANY_TOTAL = f"{_TOTAL}|{_SUBTOTAL}|{_SURELY}"
-_TRACES = (b"tota", b"sum", b"gesamt", b"average", "©".encode())
+_TRACES = (b"tota", b"sum", b"gesamt", b"average", b"rights", "©".encode())
 _SHOWN = 5
 
 
 def known_names(cells: Sequence[str]) -> int:
     """Count the roles that ``cells`` would name."""
-    return len({usual_role(cell) for cell in cells[:200]} - {None})
+    return len({usual_role(cell) for cell in cells[:200]} - {None, "time"})
 
 
 def _is_data(cells: Sequence[str]) -> bool:
@@ -66,9 +69,30 @@ def header_index(records: Sequence[Record]) -> int:
     return 0
 
 
+def check_header(table: Table) -> None:
+    """Refuse a table that lacks a column, if its column names look like data."""
+    if known_names(table.header):
+        return
+    if any(_NUMERAL.fullmatch(name) for name in table.header) and _is_data(table.header):
+        raise InputError(
+            f"{table.name} seems to have no header: its first row is {listed(table.header)}. Add a "
+            "line above it with a name for each column, such as auction, bidder and bid."
+        )
+
+
+def check_flat(table: Table) -> None:
+    """Refuse a table that lacks a column, if that may be because its rows hold records."""
+    for name, cells in zip(table.header, table.cells, strict=True):
+        if matching(cells[:FIRST_ROWS], r"""^\[\s*\{\s*["']|^\{.*["'](bid|price|cpm)""").any():
+            raise InputError(
+                f"{table.name}: the rows are nested, with records inside {quoted(name)}. They must "
+                "be flattened to one row a bid, as pandas.json_normalize does."
+            )
+
+
 def is_footer(cells: Sequence[str]) -> bool:
     """Tell whether a row that is too short to be data is a total, a notice or a code fence."""
-    return re.search(rf"{_ANY_TOTAL}|^(```|# |\x1a$)", cells[0].strip()) is not None
+    return re.search(rf"{_ANY_TOTAL}|^(```|# |@ ?\d{{4}} |\x1a$)", cells[0].strip()) is not None
 
 
 @dataclass
@@ -134,7 +158,7 @@ class NonDataRows:
                 totals |= self._lone_total(block, index, bare, is_last)
             if not (leading := leading & _vacant(cells)).any():
                 break
-        return totals
+        return totals | _split_totals(block, keys)
 
     def _lone_total(self, block: Block, index: int, rows: Bools, is_last: bool) -> Bools:
         """Judge a row that would pass as data: Total is also a company's name."""
@@ -159,6 +183,20 @@ class NonDataRows:
             )
             warnings.warn(message, InputWarning, stacklevel=2)
         return none
+
+
+def _split_totals(block: Block, keys: Sequence[int]) -> Bools:
+    """Find totals that a segment's name precedes, as in "Phones, Total: Account"."""
+    bids = [index for index, name in enumerate(block.header) if usual_role(name) == "bid"]
+    totals = np.zeros(len(block), np.bool_)
+    lacking = np.flatnonzero(
+        np.any([totals, *(_vacant(block.cells[i]) for i in (*keys, *bids))], 0)
+    )
+    for cells in block.cells if len(lacking) else ():
+        totals[lacking] |= matching(
+            cells.take(lacking), rf"^{_WORD}: |^(?i:grand total|sub-?total)"
+        )
+    return totals
 
 
 def _has_trace(data: bytes) -> bool:

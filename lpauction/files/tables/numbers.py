@@ -8,11 +8,11 @@ import pyarrow as pa
 
 from lpauction.core.arrays import Bools, Floats
 from lpauction.core.errors import InputError, InputWarning
-from lpauction.files.tables.buffers import is_text, matching, raw
+from lpauction.files.tables.buffers import is_text, matching, raw, widened
 from lpauction.files.tables.number_locale import Signs, Written
 from lpauction.files.tables.table import Table, listed, quoted
 
-_MONEY = {"bid", "value", "price", "payment", "side_payment"}
+_MONEY = {"bid", "value", "price", "payment", "side_payment", "amount"}
 
 
 def floats(table: Table, index: int, what: str) -> Floats:
@@ -20,9 +20,7 @@ def floats(table: Table, index: int, what: str) -> Floats:
     cells, signs = table.cells[index], table.notation.columns[index]
     in_percent = "%" in table.header[index]
     if not is_text(cells) and not in_percent:
-        if pa.types.is_float32(cells.type):  # Widened bit for bit, a bid of 0.7 would be below 0.7.
-            cells = cells.cast(pa.string())
-        return cells.cast(pa.float64(), safe=False).to_numpy()
+        return widened(cells).to_numpy()
     plain = not (in_percent or "%" in signs.units or "," in signs.marks)
     if plain and ("." in signs.marks or b"." not in raw(cells)):
         with suppress(pa.ArrowInvalid):
@@ -92,7 +90,7 @@ class _Numerals:
         if len(units) > 1:
             raise InputError(
                 f"{self.table.name}: column {quoted(self.name)} mixes {listed(sorted(units))}. "
-                "Convert its numbers to one unit."
+                "Convert its numbers to one unit, or keep the rows of one with --where."
             )
         if self.what in _MONEY:
             faulty = percent | (bare & ("%" in self.name))

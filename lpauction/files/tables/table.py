@@ -61,6 +61,10 @@ class Block:
     def __len__(self) -> int:
         return len(self.lines)
 
+    def table(self, name: str) -> "Table":
+        """Return the rows as a table of this name, to look at their columns."""
+        return Table(name, self.header, self.cells, lambda row: self.place(int(self.lines[row])))
+
     def without(self, rows: Bools) -> "Block":
         """Leave out some rows."""
         if not rows.any():

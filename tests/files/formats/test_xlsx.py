@@ -40,7 +40,7 @@ def test_a_sheet_as_people_lay_it_out(book, rows):
     ]
     with pytest.warns(InputWarning, match=r"row 1 \(above.*row 7 \(a total.*row 6 \(no bid"):
         found = rows(book({"B4": "000", "C4": "0.0"}, Bids=lines))
-    assert found == [("2026-03-01", "007", 1.125), ("2026-03-01", "NA", 1200.5)]
+    assert found == [("1", "7", 0), ("2026-03-01", "007", 1.125), ("2026-03-01", "NA", 1200.5)]
 
 
 @pytest.mark.parametrize(

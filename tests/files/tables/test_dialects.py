@@ -51,7 +51,8 @@ def test_a_log_in_a_random_dialect_reads_back(saved, rows_both_ways, log, data):
         csv.writer(row := io.StringIO(), delimiter=delimiter, quoting=quoting).writerow(line)
         out.write(row.getvalue()[:-2] + end)
     path = saved(pick(bytes, gzip.compress)(out.getvalue().encode(encoding)))
-    expected = sorted((*key, thousandths / 1000) for key, thousandths in log.items())
+    vacant = [("9", "absent", 0)] * (["9", "absent", " --"] in lines)
+    expected = sorted([(*key, thousandths / 1000) for key, thousandths in log.items()] + vacant)
     assert rows_both_ways(path, decimal=mark) == expected
     try:
         found = rows_both_ways(path)

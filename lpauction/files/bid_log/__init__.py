@@ -1,0 +1,1 @@
+"""The steps from the cells of a bid log to its auctions."""
