@@ -1,5 +1,6 @@
 """A next-price rank rule at its lowest envy-free equilibrium, for bidders with known values."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from lpauction.bidders.base import BidderModel
 from lpauction.bidders.next_price import NextPriceRanking, bind_next_price, runs_of
 from lpauction.core.arrays import Bools
+from lpauction.core.errors import InputWarning
 from lpauction.kernels.equilibrium import Market, lowest_bids
 from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.base import Mechanism
@@ -18,6 +20,13 @@ def lowest_envy_free(mechanism: Mechanism, values: Auctions) -> tuple[Auctions, 
     The other auctions get the lowest bids at which nobody envies a better slot.
     """
     scoring = bind_next_price(mechanism, values)
+    if scoring.rounding:
+        warnings.warn(
+            f"The equilibrium of {mechanism.name} is that of its prices before rounding and the "
+            "increment. At the prices charged, a bidder may envy another by about that much a click.",
+            InputWarning,
+            stacklevel=2,
+        )
     bids, found = values.bids.copy(), np.empty(len(values), bool)
     for run in runs_of(values):
         chunk = values.take(run)

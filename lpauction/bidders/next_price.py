@@ -13,7 +13,9 @@ from lpauction.engines.fast import FastEngine
 from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.base import Mechanism
 from lpauction.mechanisms.scored.mechanism import ScoredMechanism
+from lpauction.mechanisms.scored.rounding import rounded
 from lpauction.mechanisms.scored.scoring import Scoring
+from lpauction.mechanisms.scored.terms import Rounding
 
 NOBODY = -1
 _CHUNK_PAIRS = 1 << 19
@@ -55,6 +57,7 @@ class NextPriceRanking:
 
     Attributes:
         floor: the least bid that may win, and so the least price.
+        rounding: what the rule does to a price, which only ``charged`` takes into account.
         slot: the slot held, or ``NO_SLOT``.
         missed: the last slot that the row competed for and lost. It is ``NO_SLOT`` for the top
             bidder and for a bid under its floor.
@@ -66,6 +69,8 @@ class NextPriceRanking:
     floor: Floats
     slot: Ints
     missed: Ints
+    reserve: Floats
+    rounding: Rounding | None
 
     @classmethod
     def of(cls, scoring: Scoring, auctions: Auctions) -> NextPriceRanking:
@@ -77,7 +82,7 @@ class NextPriceRanking:
         floor = np.where(weight > 0, np.maximum(reserve, offset), reserve)
         missed = np.where(slot == NO_SLOT, auctions.eligible_slots, slot) - 1
         missed[scored.score[:, 0] < 0] = NO_SLOT
-        return cls(auctions, weight, offset, floor, slot, missed)
+        return cls(auctions, weight, offset, floor, slot, missed, reserve, scoring.rounding)
 
     def scores(self, bids: Floats) -> Floats:
         """Return (rows,) the scores of ``bids``."""
@@ -121,3 +126,15 @@ class NextPriceRanking:
         """
         thresholds = np.where(self.runner_up == NOBODY, 0.0, self.scores(bids)[self.runner_up])
         return self.bids_for(thresholds[self.auctions.auction])
+
+    def charged(self) -> Floats:
+        """Return ``prices`` at the logged bids, with the rule's rounding and increment."""
+        bids, rival = self.auctions.bids, self.runner_up[self.auctions.auction]
+        prices = self.prices(bids)
+        if self.rounding is None:
+            return prices
+        weight = np.where(self.weight > 0, self.weight, np.inf)[:, None]
+        raised = rounded(self.offset[:, None] + self.scores(bids)[rival] / weight, self.rounding)
+        prices = np.where(rival == NOBODY, prices, np.maximum(raised, self.reserve[:, None]))
+        held = np.arange(self.auctions.slots) == self.slot[:, None]
+        return np.where(held, np.minimum(prices, bids[:, None]), prices)

@@ -104,6 +104,8 @@ def checked_outcome(
     )
     index = slot.astype(np.int32)
     won = index != NO_SLOT
+    if "slots" in auctions.columns:
+        refuse(index >= auctions.page_slots, "gets {slot}, which its page lacks", "Read page_slots")
     refuse(
         index >= auctions.eligible_slots,
         "gets {slot}, which is past its max_slot",

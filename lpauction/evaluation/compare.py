@@ -15,6 +15,7 @@ import numpy as np
 from lpauction.bidders.base import TRUTHFUL, BidderModel
 from lpauction.bidders.envy_free import EnvyFree
 from lpauction.bidders.next_price import is_next_price_rank
+from lpauction.checks.vetting import vetted
 from lpauction.core.arrays import TIE, Floats, Seed
 from lpauction.core.errors import InputError
 from lpauction.core.progress import track
@@ -64,6 +65,7 @@ def measure(
     bidders: Mapping[str, BidderModel] | None = None,
 ) -> PairedTotals:
     """Run the mechanisms on all the auctions of a log, or on those that are ``wanted``."""
+    named = {name: vetted(rule, parts) for name, rule in named.items()}
     streamed = parts.streamed  # Dask is sent ``work``, which must not hold the log.
 
     def work(auctions: Auctions) -> PairedTotals | None:

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from lpauction.checks.menus import CheckedMenus, menus
+from lpauction.checks.vetting import vetted
 from lpauction.core.arrays import Seed
 from lpauction.core.errors import InputError
 from lpauction.evaluation.totals import Totals
@@ -63,6 +64,7 @@ def replay(parts: Parts, job: Job) -> Replay:
     for path, size in ((job.out, rows), (job.menu, rows * slots)):
         if path:
             check_format(path, size)
+    job = replace(job, rule=vetted(job.rule, parts))
     pieces: list[_Piece] = []
     with ExitStack() as files, ExitStack() as sorting:
         # No output takes its name until all of them are complete.

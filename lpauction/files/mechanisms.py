@@ -28,8 +28,8 @@ from lpauction.mechanisms.schema.scored import BUILT_IN
 MechanismSource = (
     Mechanism | Mapping[str, Any] | str | os.PathLike[str] | Callable[..., Any] | Runnable
 )
-_LABELLED = {"bidders", "keywords"}
-_WORDS = {"allocation", "payment", "side_payments", "weight", "incentives", "domain"}
+_LABELLED = {"bidders", "keywords", "where"}
+_WORDS = {"allocation", "payment", "side_payments", "weight", "round", "incentives", "domain"}
 _STRINGS_AND_COMMENTS = re.compile(r'"(?:[^"\\\n]|\\.)*"|\'[^\'\n]*\'|#.*')
 # Valid TOML, but four numbers where two were meant: [1,5, 2,5].
 _COMMAS_IN_LIST = re.compile(r"\[ *-?\d+(?:,\d+)?(?:, +-?\d+(?:,\d+)?)+ *\]")

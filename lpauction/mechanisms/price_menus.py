@@ -63,6 +63,8 @@ class PriceMenus(Mechanism):
         def work(chunk: Auctions) -> tuple[Outcome, Floats]:
             prices = self.offers(chunk)
             withheld = np.isinf(prices)
+            if "slots" in chunk.columns:
+                withheld |= np.arange(chunk.slots) >= chunk.page_slots[:, None]
             payments = np.where(withheld, np.inf, chunk.clicks() * np.where(withheld, 0.0, prices))
             scored = _favourites(chunk, payments)
             slot = chosen.allocate(scored, ThresholdsFor.NOBODY).slot

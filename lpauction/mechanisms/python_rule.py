@@ -75,7 +75,7 @@ class FunctionMechanism(Mechanism):
     def _settle(self, auctions: Auctions, auction: int, limited: bool) -> list[Floats]:
         """Call the function on copies, which it is free to change."""
         rows = auctions.span(auction)
-        offered = auctions.rates.slots[auctions.rate_row[rows]].max()
+        offered = auctions.page_slots[rows].max()
         bids = (auctions.bids[rows, :offered] if auctions.by_slot else auctions.bids[rows]).copy()
         count = len(bids)
         options = {"max_slot": auctions.eligible_slots[rows].astype(np.int64)} if limited else {}

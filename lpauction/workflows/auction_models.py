@@ -92,7 +92,7 @@ def _selected(
         raise InputError(f"{rule.name} has no allocation model. Use a declared mechanism.")
     one = auctions.take([auctions.index(label)])
     check_model_size(one)
-    return rule, one
+    return rule.vetted(auctions), one
 
 
 def _standing(worth: Floats) -> Ints:

@@ -12,6 +12,7 @@ from lpauction.files.mechanisms import MechanismSource, load_mechanism
 from lpauction.market.auctions import Auctions, check_auctions
 from lpauction.market.menus import Menus
 from lpauction.mechanisms.base import Mechanism
+from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,7 @@ class Bidder:
                 f'Auction {one.label(0)} has no bidder "{bidder}".{suggestion(str(bidder), names)} '
                 f'Give the label of one of its bidders, such as "{names[0]}".'
             )
+        rule = rule.vetted(auctions) if isinstance(rule, ScoredMechanism) else rule
         return cls(rule, one, names.index(str(bidder)))
 
     def menus(self) -> Menus:

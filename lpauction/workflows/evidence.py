@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -14,6 +14,7 @@ from lpauction.checks.audit.result import Audit
 from lpauction.checks.audit.run import audit
 from lpauction.checks.findings import Verification
 from lpauction.checks.verify.run import verify
+from lpauction.checks.vetting import vetted
 from lpauction.core.arrays import Seed, generator
 from lpauction.core.display import counted
 from lpauction.core.errors import InputError, SolverError
@@ -230,7 +231,8 @@ def evidence_for(auctions: Auctions | Log, result: Comparison | Design, rng: See
             f"{parts.count:,}. Pass the log that the result came from."
         )
     candidates, draw = candidates_in(result), generator(rng)
-    rules, held = candidates.rules, parts.at_hand(MOST_AUCTIONS, draw)
+    rules = {name: vetted(rule, parts) for name, rule in candidates.rules.items()}
+    candidates, held = replace(candidates, rules=rules), parts.at_hand(MOST_AUCTIONS, draw)
     if isinstance(result, Comparison) and len(held) == result.auctions:
         check_agreement(held, result)
     sample = _affordable(held, MOST_AUCTIONS, draw)

@@ -3,6 +3,8 @@
 Payments come from the allocation alone, by Myerson's identity T = b x(b) − ∫₀ᵇ x(u) du.
 """
 
+import math
+from copy import copy
 from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import combinations, pairwise, product
@@ -117,6 +119,25 @@ class Reference:
         pay = self._affine_payment if by_slot else self._payment
         paid = [0 if j is None else pay(i, j, bids, payment) for i, j in enumerate(choice)]
         return [-1 if j is None else j for j in choice], [float(x) for x in paid]
+
+    def rounded(self, bids, round_to=None, round="nearest", increment=0):
+        """As ``run`` under next-price payments, at min(bid, max(reserve, round(t) + increment))."""
+        bids = [exact(bid) for bid in bids]
+        choice, paid = self.allocate(bids), [0.0] * self.bidders
+        for i, slot in enumerate(choice):
+            if slot is None or not self.clicks(i, slot):
+                continue
+            free, absent = copy(self), copy(self)
+            free.reserve = [*self.reserve[:i], Fraction(0), *self.reserve[i + 1 :]]
+            absent.max_slot = [*self.max_slot[:i], 0, *self.max_slot[i + 1 :]]
+            price = free._payment(i, slot, bids, "next-price") / self.clicks(i, slot)
+            if slot in absent.allocate(bids):  # There is a rival to beat.
+                if round_to is not None:
+                    steps = price / exact(round_to) + Fraction(round == "nearest", 2)
+                    price = (math.ceil if round == "up" else math.floor)(steps) * exact(round_to)
+                price += exact(increment)
+            paid[i] = float(self.clicks(i, slot) * min(bids[i], max(self.reserve[i], price)))
+        return [-1 if j is None else j for j in choice], paid
 
     def _payment(self, i, slot, bids, payment):
         clicks = self.clicks(i, slot)

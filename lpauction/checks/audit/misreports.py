@@ -51,7 +51,7 @@ def ordinary(auctions: Auctions, row: int, rng: np.random.Generator) -> list[tup
 
 def overstated(auctions: Auctions, row: int, rng: np.random.Generator) -> list[tuple[Shape, int]]:
     """Any bids, with a larger ``max_slot``."""
-    shapes, offered = _shapes(auctions, row, rng), auctions.rates.slots[auctions.rate_row[row]]
+    shapes, offered = _shapes(auctions, row, rng), auctions.page_slots[row]
     stated = range(offered, auctions.eligible_slots[row], -1)
     return [(shape, max_slot) for max_slot in stated for shape in shapes]
 
@@ -67,9 +67,7 @@ def withdrawn(auctions: Auctions, row: int, _rng: np.random.Generator) -> list[t
 
 def open_to(auctions: Auctions) -> dict[Kind, Bools]:
     """Return (rows,) who can tell each kind of lie that truthful rules assume nobody tells."""
-    able: dict[Kind, Bools] = {
-        overstated: auctions.eligible_slots < auctions.rates.slots[auctions.rate_row]
-    }
+    able: dict[Kind, Bools] = {overstated: auctions.eligible_slots < auctions.page_slots}
     if auctions.by_slot:
         wanted = np.arange(auctions.slots) < auctions.eligible_slots[:, None]
         able[withdrawn] = (wanted & ~np.isnan(auctions.bids)).sum(axis=1) > 1

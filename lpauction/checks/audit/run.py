@@ -16,6 +16,7 @@ from lpauction.checks.audit.misreports import (
 from lpauction.checks.audit.probes import Prober, utility
 from lpauction.checks.audit.result import Audit, Witness, largest_lie, overcharge
 from lpauction.checks.audit.search import Lie, Search
+from lpauction.checks.vetting import vetted
 from lpauction.core.arrays import Ints, Seed, generator
 from lpauction.core.errors import InputError
 from lpauction.core.progress import track
@@ -64,7 +65,7 @@ def audit(
     rule = from_code(load_mechanism(mechanism))
     parts = as_parts(auctions)
     _check_options(sample, probes, tolerance)
-    rng = generator(rng)
+    rule, rng = vetted(rule, parts), generator(rng)
     held = parts.at_hand(sample, rng)
     drawn = held.take(np.sort(rng.permutation(len(held))[:sample]))
     typed = rule.on_types(drawn)

@@ -15,6 +15,7 @@ from lpauction.checks.verify.dues import Dues
 from lpauction.checks.verify.scored import Models, prove
 from lpauction.checks.verify.scores import RowTerms
 from lpauction.core.arrays import NO_SLOT, Floats, Ints
+from lpauction.core.display import amount
 from lpauction.core.errors import InputError
 from lpauction.engines.base import ThresholdsFor
 from lpauction.engines.lp.engine import ModelEngine
@@ -24,6 +25,7 @@ from lpauction.files.source import Source
 from lpauction.market.auctions import Auctions, check_auctions
 from lpauction.market.outcome import Outcome
 from lpauction.mechanisms.scored.mechanism import ScoredMechanism
+from lpauction.mechanisms.scored.terms import Rounding
 
 _EITHER_SIDE = np.array([1 - 1e-7, 1 + 1e-7])
 
@@ -52,6 +54,7 @@ def explain(
     rule, one = load_mechanism(mechanism), auctions.take([auctions.index(auction)])
     if not isinstance(rule, ScoredMechanism):
         raise InputError(f"{rule.name} has no scores to explain. Use run --menu to see its prices.")
+    rule = rule.vetted(auctions)
     rule.bind(one)
     models = Models(rule, ModelEngine("highs"), compiled=False)
     terms, slot = RowTerms.of(rule, one, compiled=False), models.allocate(one)
@@ -162,9 +165,30 @@ def _steps(models: Models, own: Dues) -> Iterator[Charge]:
     if rule.payment == "truthful":
         climbed = np.flatnonzero((own.added[0] > 0) & (clicks <= clicks[held]))
         steps = [(at, own.added[0, at]) for at in climbed[np.argsort(-clicks[climbed])].tolist()]
+    elif rule.rounding:
+        yield _rounded(models, own, rule.rounding)
+        return
     for slot, added in steps:
         price = float(own.thresholds[0, slot])
         yield Charge(float(added), price, _reason(models, own, slot, price))
+
+
+def _rounded(models: Models, own: Dues, rounding: Rounding) -> Charge:
+    """Follow a next price from the rival's threshold through the rounding, the reserve and the bid."""
+    terms, row, held = own.terms, own.rows[0], int(own.held[0])
+    price, threshold = float(own.next_price[0]), float(own.rival_threshold[0])
+    if np.isnan(threshold):
+        return Charge(float(own.clicks[0, held]), price, _reason(models, own, held, price))
+    beyond = threshold > terms.reserve[row]
+    steps = [
+        f"{amount(threshold)} {_reason(models, own, held, threshold) if beyond else 'to pass a rival'}",
+        *words.of_rounding(rounding),
+    ]
+    if price == terms.reserve[row]:
+        steps.append(f"but at least {words.least_price(terms, row)}")
+    elif price == terms.auctions.bids[row]:
+        steps.append("but at most its bid")
+    return Charge(float(own.clicks[0, held]), price, ", ".join(steps))
 
 
 def _reason(models: Models, own: Dues, slot: int, price: float) -> str:
@@ -173,7 +197,7 @@ def _reason(models: Models, own: Dues, slot: int, price: float) -> str:
     if not price:
         return "nobody to pass"
     if price == terms.reserve[own.rows[0]]:
-        return "the reserve"
+        return words.least_price(terms, own.rows[0])
     twice, row = own.take(np.zeros(2, np.int64)), own.rows[0]
     copies, _ = auctions.with_reports(twice.rows, price * _EITHER_SIDE, twice.last)
     if RowTerms.of(terms.rule, copies, compiled=False).worth[row, slot] < 0:

@@ -1,13 +1,15 @@
 """The sentences of an explanation."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from lpauction.checks.explain.result import ExplainedBidder
 from lpauction.checks.verify.scores import RowTerms
 from lpauction.core.arrays import Floats
-from lpauction.core.display import amount
+from lpauction.core.display import amount, counted
+from lpauction.mechanisms.scored.terms import Rounding
 
 _ALLOCATIONS = {
     "matching": "The slots go to the matching with the greatest total of clicks × score",
@@ -31,7 +33,33 @@ def of_rule(terms: RowTerms) -> str:
     if terms.auctions.by_slot and rule.payment == "truthful":
         payment = "A winner pays the loss in score that it causes, turned into money."
     plain = all(_score(terms, row, 0) is None for row in range(terms.auctions.rows))
+    if rule.rounding and (steps := ", ".join(of_rounding(rule.rounding))):
+        payment += f" Where a rival sets it, that bid is {steps}, and kept between reserve and bid."
+    if rule.floor is not None:
+        payment += f' A bid must meet the floor in "{rule.floor}".'
+    if rule.segments:
+        applied = [str(rule.segments[at]) for at in np.flatnonzero(rule.matched(terms.auctions))]
+        payment += f" Segments that apply here: {'; '.join(applied) or 'none'}."
+    if (page := terms.auctions.page_slots.max()) < terms.auctions.slots:
+        payment += f" This page has {counted(int(page), 'slot')}."
     return f"{allocation}. {'A score is the bid. ' * plain}{payment}"
+
+
+def of_rounding(rounding: Rounding) -> Iterator[str]:
+    """Say what is done to a threshold, step by step."""
+    if rounding.round_to is not None:
+        way = "to the nearest" if rounding.round == "nearest" else f"{rounding.round} to"
+        yield f"rounded {way} {amount(rounding.round_to)}"
+    if rounding.increment:
+        yield f"raised by {amount(rounding.increment)}"
+
+
+def least_price(terms: RowTerms, row: int) -> str:
+    """Say whether a row's least price is the log's floor or the rule's reserve."""
+    if terms.rule.floor is None:
+        return "the reserve"
+    without = RowTerms.of(replace(terms.rule, floor=None), terms.auctions, compiled=False)
+    return "the floor" if terms.reserve[row] > without.reserve[row] else "the reserve"
 
 
 def _score(terms: RowTerms, row: int, slot: int) -> str | None:
@@ -84,11 +112,11 @@ def of_bidder(terms: RowTerms, row: int, found: ExplainedBidder) -> Iterator[str
 
 def _why_lost(terms: RowTerms, row: int) -> str:
     if np.all(terms.auctions.bids[row] < terms.reserve[row]):
-        return f"its reserve is {amount(terms.reserve[row])}"
+        return f"{least_price(terms, row).replace('the', 'its')} is {amount(terms.reserve[row])}"
     if terms.worth[row].max() == -np.inf:
         return "a bid that scores below zero cannot win"
     last = terms.auctions.eligible_slots[row]
-    limited = f" up to its last, slot {last}," * bool(last < terms.auctions.slots)
+    limited = f" up to its last, slot {last}," * bool(last < terms.auctions.page_slots[row])
     allowed = " that the constraints allow it" * bool(terms.rule.constraints)
     return f"every slot{allowed}{limited} is used at least as well by others"
 

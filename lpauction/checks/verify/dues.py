@@ -17,6 +17,7 @@ Allocate = Callable[[Auctions], Ints]
 MOST_TIE_BITS = 10
 """A bidder's ties beyond so many are taken to fall as the last of these does."""
 _PROBE_ROWS = 1 << 17
+_MOST_ERROR = 1e-4  # the most of a price step that is ever put down to rounding error
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,16 +25,18 @@ class Dues:
     """The amounts due from some rows of an allocation. All arrays follow ``rows``, which may repeat.
 
     Attributes:
-        held: the slot of each.
+        slot: the whole allocation, and ``held`` the slot of each of ``rows``.
         costs: (rows, slots + 1) externalities, as ``engines.base.Allocation`` defines them.
         last: how many slots each states that it may take.
         ties: decides who wins a tie on a flat stretch of a score, away from the bid made. It
             allocates auctions by the tie rule, or is a number whose bits say which ties are lost.
         whole_menu: whether thresholds are wanted for the slots above the one held.
         first_bit: which of those bits is for each row's first tie.
+        other_way: round a threshold on the borderline to the other price that it allows.
     """
 
     terms: RowTerms
+    slot: Ints
     rows: Ints
     held: Ints
     costs: Floats
@@ -41,12 +44,13 @@ class Dues:
     ties: Allocate | int
     whole_menu: bool = False
     first_bit: Ints | int = 0
+    other_way: bool = False
 
     @classmethod
     def of(cls, terms: RowTerms, rows: Ints, slot: Ints, costs: Floats, ties: Allocate) -> Dues:
         """Price ``rows``, whose externalities are ``costs``, in the allocation ``slot``."""
         last = terms.auctions.eligible_slots.take(rows)
-        return cls(terms, rows, slot.take(rows), costs, last, ties)
+        return cls(terms, slot, rows, slot.take(rows), costs, last, ties)
 
     def take(self, chosen: Ints) -> Dues:
         """Keep some of the rows."""
@@ -87,12 +91,48 @@ class Dues:
     @property
     def next_price(self) -> Floats:
         """The price per click under next-price payments: the least bid that keeps the slot."""
+        if self.terms.rule.rounding:
+            return self.rounded_prices[int(self.other_way)]
         if not self.terms.auctions.by_slot:
             return self.at_held(self.thresholds)
         menu, clicks = self.menu, self.at_held(self.clicks)
         surplus = self.clicks * np.nan_to_num(self.terms.auctions.bids[self.rows]) - menu
         surplus[np.arange(len(menu)), self.held] = 0.0
         return (self.at_held(menu) + surplus.max(axis=1)) / np.where(clicks > 0, clicks, 1.0)
+
+    @cached_property
+    def rival_threshold(self) -> Floats:
+        """The least bid that keeps the slot against the rivals, reserve apart; NaN with no rival."""
+        terms, auctions, scores = self.terms, self.terms.auctions, self._scores()
+        contested = self.at_held(scores) > 0
+        if (idle := terms.worth == 0).any():  # A bid that counts for nothing is a rival too.
+            idle &= ((self.slot == NO_SLOT) | (self.slot > np.arange(auctions.slots)[:, None])).T
+            waiting = np.logical_or.reduceat(idle, auctions.offsets[:-1])
+            contested |= waiting[auctions.auction[self.rows], self.held]
+        bare = self.at_held(terms.inverse(self.rows, self.last, scores, reserved=False)[0])
+        least = self.at_held(self.thresholds)
+        return np.where(contested, np.where(least > terms.reserve[self.rows], least, bare), np.nan)
+
+    @cached_property
+    def rounded_prices(self) -> Floats:
+        """(2, rows) the price due under rounding, and the other that a borderline threshold allows."""
+        terms, rule, threshold = self.terms, self.terms.rule.rounding, self.rival_threshold
+        assert rule is not None
+        prices = np.array([threshold, threshold])
+        if rule.round_to is not None:
+            # Shifted so that the price changes at whole numbers, whichever way it is rounded.
+            steps = np.where(threshold < np.inf, threshold, 0.0) / rule.round_to
+            steps += 0.5 if rule.round == "nearest" else 0.0
+            edge, error = np.rint(steps), np.minimum(TIE * threshold / rule.round_to, _MOST_ERROR)
+            apart, up = np.abs(steps - edge), rule.round == "up"
+            due = np.where(apart <= error, edge, np.floor(steps) + up)
+            other = np.where(
+                (apart <= 2 * error) & (steps > 0), 2 * edge - due + (1 if up else -1), due
+            )
+            prices = np.array([due, other]) * rule.round_to
+        prices = np.maximum(prices + rule.increment, terms.reserve[self.rows])
+        prices = np.where(np.isnan(threshold), self.at_held(self.thresholds), prices)
+        return np.minimum(prices, terms.auctions.bids[self.rows])
 
     def _dual_payment(self, clicks: Floats) -> Floats:
         terms = self.terms
@@ -128,15 +168,17 @@ class Dues:
     @cached_property
     def stretches(self) -> tuple[Floats, Floats]:
         """(rows, slots) the two ends of the bids that tie for each slot."""
+        return self.terms.inverse(self.rows, self.last, self._scores())
+
+    def _scores(self) -> Floats:
+        """Return (rows, slots) the scores that tie for each slot."""
         terms, allocation = self.terms, self.terms.rule.allocation
         held = np.full(len(self.rows), NO_SLOT) if self.whole_menu else self.held
         if allocation == "matching":
             given = self.clicks, self.costs, terms.boosts(self.rows), self.last, held
-            scores = loops.scores_to_match(terms.compiled, *given)
-        else:
-            ranked = self.clicks, self.costs, allocation != "rank", self.last, held
-            scores = loops.scores_to_rank(terms.compiled, *ranked)
-        return terms.inverse(self.rows, self.last, scores)
+            return loops.scores_to_match(terms.compiled, *given)
+        ranked = self.clicks, self.costs, allocation != "rank", self.last, held
+        return loops.scores_to_rank(terms.compiled, *ranked)
 
     @cached_property
     def _open_ties(self) -> Bools:

@@ -112,7 +112,7 @@ class ScoredChecker:
 
     def _proposed(self, auctions: Auctions) -> Ints:
         """Ask the rule itself. It only ever shows how a tie falls, or that a better total exists."""
-        return replace(self.rule, payment="first-price").run(auctions).slot_index
+        return replace(self.rule, payment="first-price", quiet=True).run(auctions).slot_index
 
     def _worse(
         self, outcome: Outcome, terms: RowTerms, worse: Ints, blamed: Ints, lost: Floats
@@ -196,7 +196,13 @@ class ScoredChecker:
         if len(terms.boost):
             weight = np.where(terms.weight > 0, terms.weight, np.inf)
             size += np.abs(terms.boost).max(axis=1) / weight
-        return compare(outcome, rows, due, dust(outcome, size)[rows], self.tolerance)
+        paid, *others = compare(outcome, rows, due, dust(outcome, size)[rows], self.tolerance)
+        if (rounding := self.rule.rounding) and not self.tolerance.absolute:
+            # However large a price is, a share of it must not hide a cent.
+            unit = min(filter(None, (rounding.round_to, rounding.increment)), default=np.inf)
+            apart = np.abs(paid.stated - paid.due) - 1e-13 * paid.due
+            paid = replace(paid, right=paid.right & (apart / unit <= outcome.clicks[rows] / 4))
+        return [paid, *others]
 
 
 def _all_right(compared: list[Compared]) -> Bools:

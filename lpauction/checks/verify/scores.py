@@ -50,7 +50,7 @@ class RowTerms:
     @classmethod
     def of(cls, rule: ScoredMechanism, auctions: Auctions, compiled: bool = True) -> RowTerms:
         """Look up the terms of every row."""
-        terms, group = _groups(rule, auctions)
+        terms, group = _with_segments(rule, auctions, *_groups(rule, auctions))
 
         def by_row(values: list[Any]) -> Any:
             return np.array(values).take(group, axis=0)
@@ -65,12 +65,16 @@ class RowTerms:
         boosts = [[*(it.boost or ()), *[0.0] * auctions.slots][: auctions.slots] for it in terms]
         priors: dict[Any, int] = {}
         prior = by_row([priors.setdefault(it.prior, len(priors)) for it in terms])
+        reserve = by_row([float(it.reserve or 0) for it in terms])
+        if rule.floor is not None:
+            scale = by_row([1.0 if it.floor_scale is None else it.floor_scale for it in terms])
+            reserve = np.maximum(reserve, _scaled_floors(auctions, rule.floor, scale))
         return cls(
             rule,
             auctions,
             weight,
             by_row([float(it.offset or 0) for it in terms]),
-            by_row([float(it.reserve or 0) for it in terms]),
+            reserve,
             by_row(boosts) * 1.0 if np.any(boosts) else np.empty((0, auctions.slots)),
             list(priors),
             prior,
@@ -113,10 +117,13 @@ class RowTerms:
         """Return the boosts of ``rows``, or no rows if nobody has any."""
         return self.boost.take(rows, axis=0) if len(self.boost) else self.boost
 
-    def inverse(self, rows: Ints, last: Ints, scores: Floats) -> tuple[Floats, Floats]:
+    def inverse(
+        self, rows: Ints, last: Ints, scores: Floats, reserved: bool = True
+    ) -> tuple[Floats, Floats]:
         """Return the least bids that reach ``scores``, and those from which they are exceeded.
 
-        The two differ on a flat stretch. They are one array if there can be none.
+        The two differ on a flat stretch. They are one array if there can be none. Unless
+        ``reserved``, they may lie below the reserve.
         """
         weight, offset = self.weight.take(rows)[:, None], self.offset.take(rows)[:, None]
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -136,7 +143,7 @@ class RowTerms:
             low[at], high[at] = ends(phi, level, size)
         if weightless:
             high[weight[:, 0] == 0] = np.inf
-        np.maximum(low, self.reserve.take(rows)[:, None], out=low)
+        np.maximum(low, self.reserve.take(rows)[:, None] * reserved, out=low)
         return low, high if high is low else np.maximum(low, high)
 
     def highest_values(self, rows: Ints, last: Ints) -> Floats:
@@ -190,9 +197,7 @@ class RowTerms:
 
 def calls_users_code(rule: ScoredMechanism) -> bool:
     """Say whether a rule holds a user's function, which need not allow threads or processes."""
-    tables = [rule.terms, *rule.keywords.values()]
-    terms = [each for table in tables for each in (table.default, *table.bidders.values())]
-    scored_by_code = any(isinstance(each.prior, ScoreFunction) for each in terms)
+    scored_by_code = any(isinstance(each.prior, ScoreFunction) for each in rule.tables)
     return scored_by_code or any(isinstance(each, Restriction) for each in rule.constraints)
 
 
@@ -221,11 +226,51 @@ def _groups(rule: ScoredMechanism, auctions: Auctions) -> tuple[list[Terms], Int
         ]
         group.append(known.setdefault(tuple(map(id, chain)), len(terms)))
         if group[-1] == len(terms):
-            given = ([getattr(each, key.name) for each in chain] for key in fields(Terms))
-            terms.append(
-                Terms(*(next((it for it in row if it is not None), None) for row in given))
-            )
+            terms.append(_first_set(chain))
     return terms, np.array(group)[pair]
+
+
+def _first_set(chain: list[Terms]) -> Terms:
+    """Take each term from the first of ``chain`` that sets it."""
+    given = ([getattr(each, key.name) for each in chain] for key in fields(Terms))
+    return Terms(*(next((it for it in row if it is not None), None) for row in given))
+
+
+def _with_segments(
+    rule: ScoredMechanism, auctions: Auctions, terms: list[Terms], group: Ints
+) -> tuple[list[Terms], Ints]:
+    """Split the groups by the segments' columns, and look up one row of each. The last one wins."""
+    if not rule.segments:
+        return terms, group
+    places: dict[frozenset[tuple[str, str]], list[int]] = {}
+    for place, segment in enumerate(rule.segments):
+        places.setdefault(frozenset(segment.where.items()), []).append(place)
+    shapes = {frozenset(segment.where) for segment in rule.segments}
+    columns, kind = {name: auctions.coded(name) for name in frozenset().union(*shapes)}, group
+    for codes, labels in columns.values():
+        paired = kind.astype(np.int64) * len(labels) + codes
+        _, examples, kind = np.unique(paired, return_index=True, return_inverse=True)
+    chains: dict[tuple[int, ...], int] = {}
+    found = []
+    for row in examples.tolist():
+        own = {name: labels[codes[row]] for name, (codes, labels) in columns.items()}
+        keys = (frozenset((name, own[name]) for name in shape) for shape in shapes)
+        applied = sorted((at for key in keys for at in places.get(key, ())), reverse=True)
+        found.append(chains.setdefault((*applied, int(group[row])), len(chains)))
+    merged = [
+        _first_set([*(rule.segments[at].terms for at in chain[:-1]), terms[chain[-1]]])
+        for chain in chains
+    ]
+    return merged, np.array(found)[kind]
+
+
+def _scaled_floors(auctions: Auctions, column: str, scale: Floats) -> Floats:
+    """Return each row's floor. A bid that equals the product but for its last digit meets it."""
+    floors = np.nan_to_num(auctions.amounts(column)) * scale
+    if auctions.by_slot:
+        return floors
+    met = np.isclose(floors, auctions.bids, rtol=1e-15, atol=0) & (scale != 1)
+    return np.where(met, auctions.bids, floors)
 
 
 def _rises(curve: Curve) -> bool:

@@ -29,6 +29,8 @@ def other_orders(dues: Dues, slot: Ints, tied: Bools) -> Iterator[Dues]:
         orders.append(replace(dues.take(indices), costs=costs))
         yield orders[-1]
     for order in orders:
+        if terms.rule.rounding:  # A threshold of exactly half a cent is a tie too.
+            yield replace(order, other_way=True)
         whole = replace(order, whole_menu=terms.pays_back, ties=0)
         bits = np.minimum(whole.tie_bits, MOST_TIE_BITS)
         for lost in range(1 << bits.max() if bits.any() else 0):

@@ -46,7 +46,12 @@ def binned(auctions: Auctions, bins: int | None, fits: Callable[[TypeSpace], boo
 
 
 def _histories(auctions: Auctions) -> list[_History]:
-    offered, clicks = auctions.rates.slots[auctions.rate_row], auctions.clicks()
+    offered, clicks = auctions.page_slots, auctions.clicks()
+    if "slots" in auctions.columns and (offered != offered[0]).any():
+        raise InputError(
+            "The pages differ in their number of slots, and a table of types is for one number. "
+            "Keep one page size with --where, or choose the family myerson or affine."
+        )
     owner = np.zeros(auctions.rows, np.int64) if auctions.bidder is None else auctions.bidder
     codes, first, index = np.unique(owner, return_index=True, return_inverse=True)
     changed = (clicks != clicks[first[index]]).any(axis=1) | (offered != offered[0])

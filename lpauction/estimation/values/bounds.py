@@ -95,7 +95,7 @@ class ValueBounds:
             "value_high": self._end("high"),
             "bounds": np.array(["none", "low", "both"], dtype=object)[kind],
             "perturbation": self.perturbation,
-            **{role: log.by_row(role) for role in log.columns},
+            **{role: log.by_row(role) for role in log.columns if role in bid_log_roles()},
         }
         taken = {*bid_log_roles(), *columns}
         for name, column in log.attributes.items():

@@ -44,11 +44,18 @@ def infer_values(
     parts = []
     for chunk in map(auctions.take, runs_of(auctions)):
         ranking = NextPriceRanking.of(scoring, chunk)
-        parts.append((ranking.slot, *_bounds(ranking, chunk.bids, _slack(ranking))))
+        parts.append((ranking.slot, *_bounds(ranking, ranking.charged(), _slack(ranking))))
     slot, low, high, fits = map(np.concatenate, zip(*parts, strict=True))
     change = np.zeros(auctions.rows)
     misfits = np.unique(auctions.auction[~fits])
     if misfits.size:
+        if scoring.rounding:
+            warnings.warn(
+                f"In {len(misfits):,} of {len(auctions):,} auctions no values fit the prices as "
+                f"{rule.name} rounds and raises them. There the bounds rest on the prices before that.",
+                InputWarning,
+                stacklevel=2,
+            )
         rows = auctions.rows_of(misfits)
         low[rows], high[rows], change[rows] = _mended(scoring, auctions.take(misfits), name)
     return ValueBounds(auctions, rule.name, *map(frozen, (slot, low, high, change)))
@@ -81,15 +88,17 @@ def _slack(ranking: NextPriceRanking) -> Floats:
     return ranking.clicks[:, 0] * (_SLACK * dearest + _ROUNDING * top_bid)
 
 
-def _bounds(ranking: NextPriceRanking, bids: Floats, slack: Floats) -> tuple[Floats, Floats, Bools]:
+def _bounds(
+    ranking: NextPriceRanking, prices: Floats, slack: Floats
+) -> tuple[Floats, Floats, Bools]:
     """Return each row's least and greatest value, and whether any value fits it.
 
     Against each other slot, and against none, value × extra clicks ≤ extra payment.
     """
     no_slot = ((0, 0), (0, 1))  # A last column of zeros, which is the one that NO_SLOT indexes.
     clicks = np.pad(ranking.clicks, no_slot)
-    payments = clicks * np.pad(ranking.prices(bids), no_slot)
-    held = np.arange(len(bids)), ranking.slot
+    payments = clicks * np.pad(prices, no_slot)
+    held = np.arange(len(prices)), ranking.slot
     extra_clicks, extra_payment = clicks - clicks[held][:, None], payments - payments[held][:, None]
     more, fewer = extra_clicks > TIE * clicks, extra_clicks < -TIE * clicks
 
@@ -116,7 +125,7 @@ def _mended(scoring: Scoring, auctions: Auctions, solver: str) -> Floats:
             ranking = NextPriceRanking.of(scoring, chunk)
             change = least_perturbation(ranking, solver)
             bids, slack = chunk.bids + np.nan_to_num(change), _SOLVER_SLACKS * _slack(ranking)
-            low, high, fits = _bounds(ranking, bids, slack)
+            low, high, fits = _bounds(ranking, ranking.prices(bids), slack)
             hopeless = np.isnan(change)
             if (wrong := np.flatnonzero(~fits & ~hopeless)).size:
                 raise SolverError(

@@ -7,7 +7,7 @@ from typing import Any
 from lpauction.mechanisms.base import Mechanism
 from lpauction.mechanisms.schema import scored as schema
 from lpauction.mechanisms.schema.fields import Fields
-from lpauction.mechanisms.scored.mechanism import FORMAT
+from lpauction.mechanisms.scored.mechanism import FORMAT_2_KEYS
 
 # The allocations that are not scores and thresholds, and the module whose ``parse`` reads each.
 _OTHERS = {"posted-prices": "posted_prices", "table": "table.schema"}
@@ -16,10 +16,10 @@ _OTHERS = {"posted-prices": "posted_prices", "table": "table.schema"}
 def from_keys(keys: Mapping[str, Any], name: str) -> Mechanism:
     """Validate ``keys``. ``name`` labels the mechanism, and is the place that errors give."""
     fields = Fields(keys, name)
-    if "format" in fields and (keys["format"] != FORMAT or isinstance(keys["format"], bool)):
-        fields.refuse(
-            "format", f"This release reads format {FORMAT}; a later one needs an upgrade."
-        )
+    if "format" in fields and (keys["format"] not in (1, 2) or isinstance(keys["format"], bool)):
+        fields.refuse("format", "This release reads formats 1 and 2; a later one needs an upgrade.")
+    if keys.get("format") == 1 and (new := [key for key in FORMAT_2_KEYS if key in fields]):
+        fields.refuse("format", f'"{new[0]}" is a key of format 2. Write format = 2.')
     allocation = fields.choice("allocation", (*schema.ALLOCATIONS, *_OTHERS))
     if allocation in _OTHERS:
         return import_module(f"lpauction.mechanisms.{_OTHERS[allocation]}").parse(fields)

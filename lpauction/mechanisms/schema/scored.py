@@ -1,16 +1,20 @@
 """From the keys of a mechanism file to a declaration."""
 
 from collections.abc import Iterator, Mapping
+from numbers import Integral
 from typing import Any
 
+from lpauction.core.errors import InputError
 from lpauction.engines.constraints import GroupLimit, Restriction
 from lpauction.market.dense import LARGEST
 from lpauction.market.priors.base import Prior
+from lpauction.market.roles import usual_role
 from lpauction.mechanisms.schema.fields import Fields
 from lpauction.mechanisms.schema.priors import parse_prior
 from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 from lpauction.mechanisms.scored.score_function import ScoreFunction
-from lpauction.mechanisms.scored.terms import Terms, TermsByBidder
+from lpauction.mechanisms.scored.segments import Segment
+from lpauction.mechanisms.scored.terms import Rounding, Terms, TermsByBidder
 
 BUILT_IN: Mapping[str, Mapping[str, str]] = {
     "vcg": {},
@@ -24,7 +28,9 @@ ALLOCATIONS = ("matching", "rank", "customized-rank")
 _PAYMENTS = ("truthful", "next-price", "first-price")
 _SIDE_PAYMENTS = ("truthful", "paper", "none")
 _RULES = ("format", "allocation", "payment", "side_payments", "keywords", "limits", "constraints")
-_TERMS = ("weight", "ctr_power", "offset", "reserve", "boost", "prior", "psi")
+_ROUNDING = ("round_to", "round", "increment")
+_REPORTED = ("bid", "max_slot", "shown")  # The last follows from the bid.
+_TERMS = ("weight", "ctr_power", "offset", "reserve", "floor_scale", "boost", "prior", "psi")
 _BOUNDS = ("at_most", "at_least", "apart", "keep_slots")
 
 
@@ -32,7 +38,7 @@ def parse(keys: Mapping[str, Any], name: str) -> ScoredMechanism:
     """Validate ``keys``. ``name`` labels the mechanism, and is the place that errors give."""
     fields = Fields(keys, name)
     allocation = fields.choice("allocation", ALLOCATIONS)
-    return ScoredMechanism(
+    rule = ScoredMechanism(
         name=name,
         allocation=allocation,
         payment=fields.choice("payment", _PAYMENTS),
@@ -41,12 +47,70 @@ def parse(keys: Mapping[str, Any], name: str) -> ScoredMechanism:
             *_limits(fields.listed("limits")),
             *_restrictions(fields.listed("constraints")),
         ),
-        terms=_terms_by_bidder(fields, allocation, _RULES),
+        terms=_terms_by_bidder(fields, allocation, (*_RULES, *_ROUNDING, "floor", "segments")),
         keywords={
             label: _terms_by_bidder(local, allocation)
             for label, local in fields.labelled("keywords")
         },
+        segments=tuple(_segments(fields.listed("segments"), allocation)),
+        floor=_floor(fields),
+        rounding=_rounding(fields),
     )
+    if rule.floor is None and any(terms.floor_scale is not None for terms in rule.tables):
+        fields.refuse("floor", 'floor_scale needs it: name a column, as in floor = "bid_floor".')
+    if rule.rounding and any(terms.boost for terms in rule.tables):
+        raise InputError(
+            f"{name} has a boost, which can set a price without any rival, and so leaves it open "
+            "what to round or raise. Drop the boost, or round_to and increment."
+        )
+    return rule
+
+
+def _floor(fields: Fields) -> str | None:
+    given = fields.keys.get("floor")
+    if "floor" in fields and not (isinstance(given, str) and given):
+        fields.refuse(
+            "floor", 'Name a column, as in floor = "bid_floor". For one number, use reserve.'
+        )
+    return given
+
+
+def _rounding(fields: Fields) -> Rounding | None:
+    if not (given := [key for key in _ROUNDING if key in fields]):
+        return None
+    if fields.keys.get("payment") != "next-price":
+        fields.refuse(given[0], 'It is only for payment = "next-price": use that, or drop it.')
+    if "round" in fields and "round_to" not in fields:
+        fields.refuse("round_to", "round needs the step to round to, as in round_to = 0.01.")
+    return Rounding(
+        fields.number("round_to", least=1 / LARGEST),
+        fields.choice("round", ("nearest", "up", "down")),
+        fields.number("increment", least=0) or 0.0,
+    )
+
+
+def _segments(listed: Fields, allocation: str) -> Iterator[Segment]:
+    for place in listed.keys:
+        fields = listed.table(place)
+        terms, where = _terms(fields, allocation, ("where",)), fields.table("where")
+        if not where.keys:
+            fields.refuse("where", 'Say which bids are meant, as in where = { device = "mobile" }.')
+        yield Segment({str(column): _label(where, column) for column in where.keys}, terms)
+
+
+def _label(where: Fields, column: str) -> str:
+    given = where.keys[column]
+    if usual_role(str(column)) in _REPORTED:
+        where.refuse(
+            column,
+            "A bidder could move itself out of this segment by what it reports, and no prices make "
+            "that truthful. Use a column that is settled before the bids, such as the device.",
+        )
+    if isinstance(given, bool | Integral):
+        return str(given).lower()
+    if not isinstance(given, str):
+        where.refuse(column, "Give one label, in quotes. For several, write a segment for each.")
+    return given
 
 
 def _terms_by_bidder(
@@ -69,6 +133,7 @@ def _terms(fields: Fields, allocation: str, others: tuple[str, ...] = ()) -> Ter
         reserve=fields.number("reserve", least=0),
         boost=fields.numbers("boost") if "boost" in fields else None,
         prior=_prior(fields),
+        floor_scale=fields.number("floor_scale", least=0),
     )
 
 

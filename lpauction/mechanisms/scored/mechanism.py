@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 
-from lpauction.core.arrays import Seed
-from lpauction.core.errors import InputError, InputWarning, suggestion
+from lpauction.core.arrays import Bools, Seed
+from lpauction.core.errors import InputError
 from lpauction.core.size_limits import MOST_PAIRS
 from lpauction.engines.base import ThresholdsFor
 from lpauction.engines.chunks import engine_named, in_chunks, outcome_in_chunks
@@ -19,18 +18,29 @@ from lpauction.market.auctions import Auctions, check_auctions, check_size
 from lpauction.market.menus import Menus
 from lpauction.market.outcome import Outcome
 from lpauction.mechanisms.base import Mechanism
+from lpauction.mechanisms.scored import log_checks
 from lpauction.mechanisms.scored.payments import Pricing
 from lpauction.mechanisms.scored.scoring import Scoring
+from lpauction.mechanisms.scored.segments import ResolvedTerms, Segment, named_segments
 from lpauction.mechanisms.scored.side_payments import side_payments
-from lpauction.mechanisms.scored.terms import TermsByBidder
+from lpauction.mechanisms.scored.terms import Rounding, Terms, TermsByBidder
 
 FORMAT = 1
-"""The version of the mechanism file format that this release writes."""
+"""The version of the file format in which a mechanism is written, unless it needs a later one."""
+FORMAT_2_KEYS = ("floor", "floor_scale", "round_to", "round", "increment", "segments")
 
 
 @dataclass(frozen=True, repr=False)
 class ScoredMechanism(Mechanism):
-    """The mechanism that a mechanism file declares. ``schema.parse`` makes one."""
+    """The mechanism that a mechanism file declares. ``schema.parse`` makes one.
+
+    Overrides apply in the order: bidders, keywords, bidders on keywords, and then each segment. So
+    ``replace(rule, segments=(*rule.segments, *more))`` is the same rule with ``more`` on top.
+
+    Attributes:
+        floor: the log's column of floors.
+        quiet: whether it is run on parts of a log, in which a segment may well match nothing.
+    """
 
     name: str = field(default="mechanism", compare=False)
     allocation: str = "matching"
@@ -39,6 +49,10 @@ class ScoredMechanism(Mechanism):
     terms: TermsByBidder = field(default_factory=TermsByBidder)
     keywords: Mapping[str, TermsByBidder] = field(default_factory=dict)
     constraints: tuple[Constraint, ...] = ()
+    segments: tuple[Segment, ...] = ()
+    floor: str | None = None
+    rounding: Rounding | None = None
+    quiet: bool = field(default=False, compare=False)
 
     states_prices = True
     side_payment_advice = (
@@ -60,6 +74,13 @@ class ScoredMechanism(Mechanism):
         return replace(pooled, keywords=keywords)
 
     @property
+    def tables(self) -> list[Terms]:
+        """The terms of every table of its file."""
+        named = (self.terms, *self.keywords.values())
+        tables = [each for table in named for each in (table.default, *table.bidders.values())]
+        return tables + [segment.terms for segment in self.segments]
+
+    @property
     def truthful(self) -> bool:
         return self.payment == "truthful" and self.side_payments == "truthful"
 
@@ -73,7 +94,9 @@ class ScoredMechanism(Mechanism):
 
     def with_common_reserve(self, reserve: float) -> ScoredMechanism:
         keywords = {label: each.with_reserve(reserve) for label, each in self.keywords.items()}
-        return replace(self, terms=self.terms.with_reserve(reserve), keywords=keywords)
+        segments = tuple(replace(it, terms=replace(it.terms, reserve=None)) for it in self.segments)
+        terms = self.terms.with_reserve(reserve)
+        return replace(self, terms=terms, keywords=keywords, segments=segments)
 
     def run(self, auctions: Auctions, engine: str = "fast", *, rng: Seed = None) -> Outcome:
         scoring, chosen = self.bind(auctions), engine_named(self.engine_for(engine))
@@ -141,8 +164,17 @@ class ScoredMechanism(Mechanism):
     def bind(self, auctions: Auctions) -> Scoring:
         """Look up the terms of the log's bidders, and refuse a log that the rule does not fit."""
         check_auctions(auctions)
-        self._warn_of_unused(auctions)
+        log_checks.warn_of_names(self.name, "bidder", self.terms.bidders, auctions.bidder_labels)
+        log_checks.warn_of_names(self.name, "keyword", self.keywords, auctions.keyword_labels)
+        if self.floor is None:
+            log_checks.warn_of_floors(auctions, self.segments)
+        else:
+            log_checks.check_floors(self.name, self.floor, auctions)
+        self._check_columns(auctions)
         scoring = self._scoring(auctions)
+        if self.segments and not self.quiet:
+            matched = scoring.resolved.matched[-len(self.segments) :]
+            log_checks.warn_of_segments(self.name, self.segments, matched, auctions)
         for constraint in self.constraints:
             constraint.check(auctions)
         if self.allocation != "matching":
@@ -156,7 +188,9 @@ class ScoredMechanism(Mechanism):
         return scoring
 
     def _scoring(self, auctions: Auctions) -> Scoring:
-        return Scoring.bind(self.allocation, self.constraints, self.terms, self.keywords, auctions)
+        overrides = [*named_segments(self.terms, self.keywords, auctions), *self.segments]
+        given = self.terms.default, overrides, auctions, self.floor, self.rounding
+        return Scoring.bind(self.allocation, self.constraints, *given)
 
     def _check_ranked(self, auctions: Auctions) -> None:
         remedy = 'Use allocation = "matching".'
@@ -176,9 +210,15 @@ class ScoredMechanism(Mechanism):
             )
 
     def _check_by_slot(self, auctions: Auctions, scoring: Scoring) -> None:
-        if not scoring.is_affine:
+        if self.rounding:
             raise InputError(
-                f"{self.name} has a reserve, a prior or psi, which needs one bid from each bidder, but "
+                f"{self.name} rounds or raises a next price, which needs one bid from each bidder, "
+                "but these bids are by slot. Drop round_to and increment."
+            )
+        if not scoring.is_affine:
+            what = "a floor" if scoring.floor else "a reserve, a prior or psi"
+            raise InputError(
+                f"{self.name} has {what}, which needs one bid from each bidder, but "
                 "these bids are by slot. Use an offset: a lower bid cannot win with that either."
             )
         by_ctr = scoring.groups.ctr_power[scoring.resolved.group_of(auctions)] != 0
@@ -188,35 +228,35 @@ class ScoredMechanism(Mechanism):
                 f"{self.name} gives its bids by slot no weight. Use a number as the weight."
             )
 
-    def _warn_of_unused(self, auctions: Auctions) -> None:
-        """Warn when no override applies at all, or when one misses a label only by case or spaces."""
-        for kind, named, labels in (
-            ("bidder", self.terms.bidders, auctions.bidder_labels),
-            ("keyword", self.keywords, auctions.keyword_labels),
-        ):
-            if named and named.keys().isdisjoint(labels):
-                first = next(iter(named))
-                warnings.warn(
-                    f'{self.name} has terms for the {kind} "{first}", but the log has none of the '
-                    f"{kind}s that it names, so all get the defaults.{suggestion(first, labels)}",
-                    InputWarning,
-                    stacklevel=4,
-                )
-            elif named and (absent := named.keys() - set(labels)):
-                alike = {label.casefold().strip(): label for label in set(labels) - named.keys()}
-                for name in sorted(absent):
-                    if meant := alike.get(name.casefold().strip()):
-                        warnings.warn(
-                            f'{self.name} has terms for the {kind} "{name}", which do not apply to '
-                            f'the log\'s "{meant}". Spell both the same way.',
-                            InputWarning,
-                            stacklevel=4,
-                        )
+    def matched(self, auctions: Auctions) -> Bools:
+        """Return (segments,) whether each applies to some of these bids."""
+        self._check_columns(auctions)
+        return ResolvedTerms.of(Terms(), self.segments, auctions).matched
+
+    def vetted(self, auctions: Auctions) -> ScoredMechanism:
+        """Warn of segments that match nothing in a log, and return the rule for use on its parts.
+
+        A log of one auction is taken for a part itself.
+        """
+        if self.segments and not self.quiet and len(auctions) > 1:
+            log_checks.warn_of_segments(self.name, self.segments, self.matched(auctions), auctions)
+        return replace(self, quiet=True)
+
+    def _check_columns(self, auctions: Auctions) -> None:
+        for column in dict.fromkeys(name for each in self.segments for name in each.where):
+            try:
+                auctions.coded(column)
+            except InputError as error:
+                raise InputError(f'{self.name} has a segment by "{column}". {error}') from None
 
     def to_dict(self) -> dict[str, Any]:
         keys = {"format": FORMAT, "allocation": self.allocation, "payment": self.payment}
         if self.side_payments != "truthful":
             keys["side_payments"] = self.side_payments
+        if self.floor is not None:
+            keys["floor"] = self.floor
+        if self.rounding:
+            keys |= self.rounding.to_dict()
         keys |= self.terms.to_dict()
         limits = [each.to_dict() for each in self.constraints if isinstance(each, GroupLimit)]
         if len(limits) < len(self.constraints):
@@ -225,4 +265,7 @@ class ScoredMechanism(Mechanism):
             keys["limits"] = limits
         if self.keywords:
             keys["keywords"] = {label: local.to_dict() for label, local in self.keywords.items()}
-        return keys
+        if self.segments:
+            keys["segments"] = [segment.to_dict() for segment in self.segments]
+        # A floor_scale, wherever it stands, comes with a floor.
+        return keys if keys.keys().isdisjoint(FORMAT_2_KEYS) else keys | {"format": 2}

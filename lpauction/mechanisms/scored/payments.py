@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpauction.core.arrays import NO_SLOT, Floats, Ints, cached_property
+from lpauction.core.arrays import NO_SLOT, Bools, Floats, Ints, cached_property
 from lpauction.core.errors import InputError
 from lpauction.engines.base import Allocation, Engine, ScoredAuctions, ThresholdsFor
 from lpauction.engines.fast import kernel_clicks
@@ -14,6 +14,7 @@ from lpauction.kernels.payments import collect, pay
 from lpauction.market.auctions import Auctions
 from lpauction.market.menus import bids_to_win
 from lpauction.market.outcome import Outcome
+from lpauction.mechanisms.scored.rounding import rounded
 from lpauction.mechanisms.scored.scoring import Scoring
 
 _PROBE_ROWS = 1 << 17
@@ -105,8 +106,40 @@ class Pricing:
         if payment == "truthful":
             return np.take_along_axis(self._payments_by_slot, held, 1)[:, 0]
         clicks = np.take_along_axis(self.auctions.clicks(rows), held, 1)[:, 0]
-        prices = np.take_along_axis(self.thresholds, held, 1)[:, 0]
+        prices = np.take_along_axis(self._next_prices, held, 1)[:, 0]
         return clicks * np.where(clicks > 0, prices, 0.0)
+
+    @cached_property
+    def _next_prices(self) -> Floats:
+        """(asked, slots) the price per click: min(bid, max(reserve, round(t) + increment)).
+
+        For a slot that the bid does not reach, the least bid that does stands in for it.
+        """
+        scoring, auctions, rows = self.scoring, self.auctions, self.allocation.rows
+        if scoring.rounding is None:
+            return self.thresholds
+        scores = self.engine.thresholds(self.scored, self.allocation, self.last_slot)
+        contested = (scores > 0) | self._rivals_at_zero()
+        # A rival's threshold just under the reserve can still be rounded to a price above it.
+        bare, _ = scoring.least_bids(auctions, rows, self.last_slot, scores, reserved=False)
+        least, reserve = self.thresholds, scoring.reserves(auctions)[rows, None]
+        prices = rounded(np.where(least > reserve, least, bare), scoring.rounding)
+        prices = np.clip(prices, reserve, np.maximum(auctions.bids[rows, None], least))
+        return np.where(contested, prices, least)
+
+    def _rivals_at_zero(self) -> Bools:
+        """(asked, slots) whether a bid that counts for 0 would take the slot in the row's absence."""
+        auctions, slot, rows = self.auctions, self.allocation.slot, self.allocation.rows
+        score, slots = self.scored.score[:, 0], np.arange(auctions.slots)
+        rivals = np.flatnonzero(score == 0 if self.scored.rule == "rank" else score >= 0)
+        index, wanted = np.nonzero(self.scored.worth(rivals) == 0)
+        if not index.size:
+            return np.zeros((len(rows), auctions.slots), bool)
+        place = np.where(slot == NO_SLOT, auctions.slots, slot)
+        lowest = np.full((len(auctions), auctions.slots), -1)
+        np.maximum.at(lowest, (auctions.auction[rivals[index]], wanted), place[rivals[index]])
+        # Without the row, those behind it move up by one.
+        return lowest[auctions.auction[rows]] >= slots + (slots >= place[rows, None])
 
     def payments(self, payment: str) -> Floats:
         """Return (asked, slots) what each row would pay for each slot; +inf if it cannot win it."""

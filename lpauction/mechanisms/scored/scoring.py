@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sized
+from collections.abc import Iterator, Sequence, Sized
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,7 +25,10 @@ from lpauction.kernels.scores import (
 from lpauction.market.auctions import Auctions
 from lpauction.market.priors.base import Prior
 from lpauction.mechanisms.scored.score_function import ScoreFunction
-from lpauction.mechanisms.scored.terms import ResolvedTerms, Terms, TermsByBidder
+from lpauction.mechanisms.scored.segments import ResolvedTerms, Segment
+from lpauction.mechanisms.scored.terms import Rounding, Terms
+
+_LAST_DIGITS = 1e-15  # the rounding error of a product of two decimals, as a share of it
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,24 +41,46 @@ class Scoring:
     groups: ParameterGroups
     tops: Floats  # (groups, slots) the highest value that a discrete prior allows; else +inf
     boosts: Floats | None
+    floor: str | None
+    rounding: Rounding | None
 
     @classmethod
     def bind(
         cls,
         rule: str,
         constraints: tuple[Constraint, ...],
-        general: TermsByBidder,
-        keywords: Mapping[str, TermsByBidder],
+        default: Terms,
+        segments: Sequence[Segment],
         auctions: Auctions,
+        floor: str | None = None,
+        rounding: Rounding | None = None,
     ) -> Scoring:
         """Look up the terms of the log's bidders."""
-        found = ResolvedTerms.of(general, keywords, auctions)
+        found = ResolvedTerms.of(default, segments, auctions)
         groups, tops = _groups(found.terms, auctions)
-        return cls(rule, constraints, found, groups, tops, _boosts(found.terms, auctions))
+        if all(terms.floor_scale == 0 for terms in found.terms):
+            floor = None
+        boosts = _boosts(found.terms, auctions)
+        return cls(rule, constraints, found, groups, tops, boosts, floor, rounding)
 
     def reserves(self, auctions: Auctions) -> Floats:
         """Return (rows,) the least bid that each row may win with."""
-        return self._reserves[self.resolved.group_of(auctions)]
+        group = self.resolved.group_of(auctions)
+        if self.floor is None:
+            return self._reserves[group]
+        floors = auctions.amounts(self.floor)
+        if (self._floor_scales != 1).any():
+            scales, bids = self._floor_scales[group], auctions.bids
+            floors = scales * floors
+            # In floats 1.1 × 0.1 is a last digit above 0.11, and yet a bid of 0.11 meets it.
+            met = (scales != 1) & (np.abs(floors - bids) <= _LAST_DIGITS * bids)
+            floors = np.where(met, bids, floors)
+        return np.fmax(self._reserves[group], floors)  # A blank floor is NaN, and so is none.
+
+    @cached_property
+    def _floor_scales(self) -> Floats:
+        scales = (entry.floor_scale for entry in self.resolved.terms)
+        return np.array([1.0 if scale is None else scale for scale in scales])
 
     @cached_property
     def _reserves(self) -> Floats:
@@ -89,19 +114,20 @@ class Scoring:
         return ScoredAuctions(auctions, self.rule, scores, boost, self.constraints)
 
     def least_bids(
-        self, auctions: Auctions, rows: Ints, last_slot: Ints, scores: Floats
+        self, auctions: Auctions, rows: Ints, last_slot: Ints, scores: Floats, reserved: bool = True
     ) -> tuple[Floats, Floats | None]:
         """Turn the threshold scores of ``rows`` into bids, in place.
 
         Also return the high end of each flat stretch that a threshold falls on, and 0 elsewhere;
-        or None if none does.
+        or None if none does. Unless ``reserved``, the bids may lie below the reserve.
         """
         if self._alike:
-            least_bids_alike(self.groups, self._reserves[0], scores.reshape(-1))
+            least_bids_alike(self.groups, self._reserves[0] * reserved, scores.reshape(-1))
             return scores, None
         group, clicks = self.resolved.group_of(auctions), kernel_clicks(auctions)
         functions = [(*each, scores[each[1]]) for each in self._functions(auctions, rows)]
-        flat_ends, reserves = np.zeros(scores.shape), self.reserves(auctions)
+        flat_ends = np.zeros(scores.shape)
+        reserves = self.reserves(auctions) if reserved else np.zeros(auctions.rows)
         flats = least_bids(self.groups, group, reserves, clicks, rows, last_slot, scores, flat_ends)
         for psi, asked, weight, offset, needed in functions:
             reserve = reserves[rows[asked], None]
@@ -116,6 +142,7 @@ class Scoring:
         shared, prior = self.groups, self.resolved.terms[0].prior
         if (
             len(self.resolved.terms) > 1
+            or self.floor is not None
             or isinstance(prior, tuple | ScoreFunction)
             or shared.ctr_power[0]
         ):
@@ -163,7 +190,8 @@ class Scoring:
     @property
     def is_affine(self) -> bool:
         """Whether every bid may win and scores are affine in bids, so that LP duals price them."""
-        return not any(terms.reserve or terms.prior for terms in self.resolved.terms)
+        bent = any(terms.reserve or terms.prior for terms in self.resolved.terms)
+        return not bent and self.floor is None
 
     @property
     def rewards_understating(self) -> bool:

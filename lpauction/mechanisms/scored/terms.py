@@ -1,16 +1,12 @@
-"""The parameters that score a bid, how overrides combine, and which apply to which bids."""
+"""The parameters that score a bid and round its price, and how overrides combine."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
-import numpy as np
-
-from lpauction.core.arrays import Ints
 from lpauction.core.errors import InputError
-from lpauction.market.auctions import Auctions
 from lpauction.market.priors.base import Prior
 from lpauction.mechanisms.scored.score_function import ScoreFunction
 
@@ -28,6 +24,7 @@ class Terms:
     reserve: float | None = None
     boost: tuple[float, ...] | None = None
     prior: Prior | tuple[Prior, ...] | ScoreFunction | None = None
+    floor_scale: float | None = None
 
     def given(self) -> dict[str, Any]:
         """Return the parameters that are set, by name."""
@@ -52,7 +49,7 @@ class Terms:
         return self if other is None else replace(self, **other.given())
 
 
-NEUTRAL = Terms(weight=1.0, ctr_power=0.0, offset=0.0, reserve=0.0)
+NEUTRAL = Terms(weight=1.0, ctr_power=0.0, offset=0.0, reserve=0.0, floor_scale=1.0)
 """What a term is if no table sets it: the score is the bid."""
 
 
@@ -81,62 +78,17 @@ class TermsByBidder:
         return self.default.to_dict() | ({"bidders": bidders} if bidders else {})
 
 
-@dataclass(frozen=True, eq=False)
-class ResolvedTerms:
-    """Rows with the same terms share a *parameter group*. Group 0 holds the defaults.
+@dataclass(frozen=True)
+class Rounding:
+    """The keys of the same names. Without ``round_to``, only the increment is added."""
 
-    Attributes:
-        terms: those of each group.
-        of_bidder: the group of each of the log's bidders.
-        pairs: the sorted (keyword, bidder) pairs whose keyword has overrides, and ``of_pair``
-            their groups.
-    """
+    round_to: float | None = None
+    round: str = "nearest"
+    increment: float = 0.0
 
-    terms: list[Terms]
-    of_bidder: Ints
-    pairs: Ints
-    of_pair: Ints
-
-    @classmethod
-    def of(
-        cls, general: TermsByBidder, keywords: Mapping[str, TermsByBidder], auctions: Auctions
-    ) -> ResolvedTerms:
-        """Resolve overrides in the order: default, bidder, keyword, bidder within keyword."""
-        numbers, labels = {general.default: 0}, auctions.bidder_labels or ("",)
-
-        def number(label: str, local: TermsByBidder) -> int:
-            terms = general.default
-            for override in (general.bidders.get(label), local.default, local.bidders.get(label)):
-                terms = terms.overridden_by(override)
-            return numbers.setdefault(terms, len(numbers))
-
-        of_bidder = np.zeros(len(labels), np.int32)
-        for code, label in enumerate(labels if general.bidders else ()):
-            if label in general.bidders:
-                of_bidder[code] = number(label, TermsByBidder())
-        of_pair = {}
-        if keywords and auctions.keyword is not None:
-            for pair in np.unique(_pairs(auctions)).tolist():
-                if local := keywords.get(auctions.keyword_labels[pair >> 32]):
-                    of_pair[pair] = number(labels[pair & 0xFFFFFFFF], local)
-        pairs, groups = np.array(list(of_pair), np.int64), np.array(list(of_pair.values()))
-        return cls(list(numbers), of_bidder, pairs, groups)
-
-    def group_of(self, auctions: Auctions) -> Ints:
-        """Return (rows,) the group of each row of the log, or of a selection from it."""
-        if len(self.terms) == 1 or auctions.bidder is None:
-            group = np.zeros(auctions.rows, np.int32)
-        else:
-            group = self.of_bidder.take(auctions.bidder)
-        if len(self.pairs):
-            pairs = _pairs(auctions)
-            place = np.searchsorted(self.pairs[:-1], pairs)
-            np.copyto(group, self.of_pair[place], where=self.pairs[place] == pairs)
-        return group
-
-
-def _pairs(auctions: Auctions) -> Ints:
-    """Return each row's keyword and bidder as one number."""
-    assert auctions.keyword is not None
-    keyword = auctions.keyword[auctions.auction].astype(np.int64)
-    return keyword << 32 | (0 if auctions.bidder is None else auctions.bidder)
+    def to_dict(self) -> dict[str, object]:
+        """Return the keys that declare this."""
+        keys = asdict(self)
+        if self.round_to is None:
+            del keys["round_to"], keys["round"]
+        return keys

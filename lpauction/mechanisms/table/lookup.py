@@ -125,7 +125,7 @@ def _check_market(space: TypeSpace, auctions: Auctions, seat: Ints, name: str) -
     if auctions.by_slot != space.by_slot:
         needed = "bids by slot" if space.by_slot else "one bid for all slots"
         raise InputError(f"{name} was designed for {needed}. Give such a log, or design it again.")
-    offered = auctions.rates.slots[auctions.rate_row]
+    offered = auctions.page_slots
     _refuse(auctions, offered != space.slots, f"does not have the {space.slots} slots of {name}")
     designed = np.array([types.ctr for types in space.bidders])[seat]
     same = np.isclose(auctions.clicks()[:, : space.slots], designed, rtol=_SAME, atol=0)

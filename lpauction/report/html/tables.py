@@ -11,7 +11,7 @@ from lpauction.evaluation.breakdowns import SlotPrices
 from lpauction.evaluation.comparison import MEASURES, Comparison
 from lpauction.mechanisms.base import Mechanism
 from lpauction.report.html.summary import gain_words, opening
-from lpauction.report.terminal.designs import parameter_rows
+from lpauction.report.terminal.designs import parameter_rows, pricing_words
 
 _MOST_ROWS = 20
 _MOST_SLOTS = 5
@@ -23,7 +23,7 @@ _ALLOCATIONS = {
     "posted-prices": "offers one buyer a list of prices, one for each slot",
     "table": "looks up slots and payments in a table, which its mechanism file holds",
 }
-_TITLES = {"ctr_power": "Click-rate power"}
+_TITLES = {"ctr_power": "Click-rate power", "floor_scale": "Floor scale"}
 _PAYMENTS = {
     "truthful": " Each step up in clicks costs the least bid that takes it.",
     "next-price": " Each click costs the least bid that keeps the slot.",
@@ -113,6 +113,7 @@ def parameter_tables(name: str, rule: Mechanism) -> tuple[str, list[HtmlTable]]:
             scored += " A prior turns the bid into its virtual value." * ("prior" in header)
             scored += " A power of the click rate scales the weight." * ("ctr_power" in header)
         words += scored if rows else " A score is the bid itself: there is nothing to set."
+        words = f"{words} {pricing_words(keys)}".rstrip()
     if limits := keys.get("limits"):
         listed = [[str(limit["group"]), _limit(limit)] for limit in limits]
         tables.append(HtmlTable(f"The limits of {name}", ["Column", "Limit"], listed, 2))

@@ -17,7 +17,16 @@ if TYPE_CHECKING:
     from lpauction.paper.demo import Demo
 
 _MOST_BIDDERS = 12
-_PARAMETERS = ("weight", "ctr_power", "offset", "reserve", "boost", "prices", "prior")
+_PARAMETERS = (
+    "weight",
+    "ctr_power",
+    "offset",
+    "reserve",
+    "floor_scale",
+    "boost",
+    "prices",
+    "prior",
+)
 _MOST_FINDINGS = 15
 
 
@@ -84,19 +93,43 @@ def fit_parts(fit: Fit, notes: Sequence[str], out: str | None) -> Iterator[Part]
 
 
 def parameter_rows(keys: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]:
-    """Return the header and rows of a table of a mechanism's terms, by keyword and bidder."""
-    keywords = keys.get("keywords", {})
+    """Return the header and rows of a table of a mechanism's terms, by segment, keyword and bidder.
+
+    A segment's row has only what it overrides, and stands above those that it overrides.
+    """
+    keywords, segments = keys.get("keywords", {}), keys.get("segments", [])[::-1]
     rows = []
     for keyword, local in (*keywords.items(), ("(all others)", keys)):
         own = local.get("bidders", {})
         for bidder, terms in (*own.items(), ("(all others)" if own else "(everyone)", {})):
-            rows.append(([keyword] * bool(keywords) + [bidder], {**local, **terms}))
-    names = [name for name in _PARAMETERS if any(name in terms for _, terms in rows)]
-    return ["keyword"] * bool(keywords) + ["bidder", *names], [
+            labels = ["(all others)"] * bool(segments) + [keyword] * bool(keywords) + [bidder]
+            rows.append((labels, {**local, **terms}))
+    tables = [*segments, *(terms for _, terms in rows)]
+    names = [name for name in _PARAMETERS if any(name in terms for terms in tables)]
+    header = ["segment"] * bool(segments) + ["keyword"] * bool(keywords) + ["bidder", *names]
+    return header, [
+        [", ".join(f"{column} = {label}" for column, label in terms["where"].items())]
+        + [""] * header.index("bidder")
+        + [_parameter(name, terms[name]) if name in terms else "" for name in names]
+        for terms in segments
+    ] + [
         [*labels, *(_parameter(name, terms.get(name)) for name in names)]
         for labels, terms in rows
         if any(name in terms for name in names)
     ]
+
+
+def pricing_words(keys: Mapping[str, Any]) -> str:
+    """Say what a mechanism's floor, rounding and increment are, if it has any."""
+    said = []
+    if "floor" in keys:
+        said.append(f'A bid must also meet the floor in the column "{keys["floor"]}".')
+    if "round_to" in keys:
+        way = "to the nearest" if keys["round"] == "nearest" else f"{keys['round']} to"
+        said.append(f"A price that a rival sets is rounded {way} {amount(keys['round_to'])}.")
+    if keys.get("increment"):
+        said.append(f"The increment over a rival is {amount(keys['increment'])}.")
+    return " ".join(said)
 
 
 def _parameters(keys: Mapping[str, Any]) -> Iterator[Part]:
@@ -105,15 +138,23 @@ def _parameters(keys: Mapping[str, Any]) -> Iterator[Part]:
     if rows:
         shown = [*rows[:_MOST_BIDDERS], rows[-1]] if hidden > 0 else rows
         yield table(header, shown, labels=header.index("bidder") + 1)
-    elif keys["allocation"] == "matching":
+    elif keys["allocation"] == "matching" and "floor" not in keys:
         yield "It has no parameters: it is vcg."
+    if words := pricing_words(keys):
+        yield words
     if hidden > 0:
         yield f"The file has {counted(hidden, 'more row')} of terms."
 
 
 def _parameter(name: str, value: Any) -> str:
     if value is None:
-        return "1" if name == "weight" else "" if name in ("boost", "prices", "prior") else "0"
+        return (
+            "1"
+            if name in ("weight", "floor_scale")
+            else ""
+            if name in ("boost", "prices", "prior")
+            else "0"
+        )
     if isinstance(value, dict):
         return value.get("family") or (
             counted(len(value["values"]), "value") if "values" in value else next(iter(value))

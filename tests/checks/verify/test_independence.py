@@ -12,7 +12,7 @@ from lpauction.engines.fast import FastEngine
 from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 from lpauction.mechanisms.scored.payments import Pricing
 from lpauction.mechanisms.scored.scoring import Scoring
-from lpauction.mechanisms.scored.terms import ResolvedTerms
+from lpauction.mechanisms.scored.segments import ResolvedTerms
 
 RULES = {
     "vcg": "vcg",

@@ -51,7 +51,7 @@ def test_the_empty_file_is_vcg(tmp_path):
         ({"boost": 3}, "list of numbers"),
         ({"bidders": 3}, "table"),
         ({"allocation": "rank", "boost": [1]}, "matching"),
-        ({"format": 2}, "reads format 1"),
+        ({"format": 3}, "reads formats 1 and 2"),
         ("vgc", 'Did you mean "vcg"'),
         (3, "a name, a path, a dict"),
     ],
