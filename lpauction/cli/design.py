@@ -180,6 +180,9 @@ def _over_types(log: options.LogArguments, how: dict[str, Any]) -> Fit:
         )
     if "repeated" in log.reading:
         raise InputError(f"{log.bids} is a table of types, not a bid history. Drop --repeated.")
+    if flags := sorted(log.reading.keys() & {"where", "skip_empty_bids", "wide"}):
+        flag = flags[0].replace("_", "-")
+        raise InputError(f"{log.bids} is a table of types, not a bid log. Drop --{flag}.")
     names = ("objective", "incentives", "randomised", "solver", "time_limit", "gap")
     return optimal_mechanism(
         log.bids, log.ctr, columns=log.columns, **log.reading, **{name: how[name] for name in names}

@@ -2,12 +2,13 @@
 
 import warnings
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from lpauction.core.arrays import Bools, Floats
-from lpauction.core.errors import InputWarning
+from lpauction.core.errors import InputError, InputWarning
 from lpauction.files.bid_log.columns import currency_columns, time_columns
 from lpauction.files.tables.cells import Coded, Column
 from lpauction.files.tables.columns import Columns
@@ -24,6 +25,7 @@ class Survey:
     )
     currencies: defaultdict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
     has_no_bids: bool = False
+    _places: dict[str, str] = field(default_factory=dict)
 
     def observe(self, columns: Columns, absent: Bools) -> None:
         """Note more rows, of which those ``absent`` have no bid."""
@@ -31,8 +33,10 @@ class Survey:
         for column in time_columns(columns):
             spelling = self.spellings[column.index]
             spelling.observe(column.cells)
-            if "time" in columns and spelling.misfit is not None:
-                self._refuse(column)
+            if "time" in columns:
+                self._place(column, [*spelling.doubtful.values(), spelling.misfit])
+                if spelling.misfit is not None:
+                    self._refuse(column)
         for column in currency_columns(columns):
             self.currencies[column.what].update(currencies(column.take(~absent)).labels)
 
@@ -71,11 +75,18 @@ class Survey:
                     stacklevel=4,
                 )
 
+    def _place(self, column: Column, cells: Iterable[str | None]) -> None:
+        """Note where these cells first stand, since a later part may be the one that refuses them."""
+        for cell in cells:
+            if cell is not None and cell not in self._places:
+                text = column.text()
+                self._places[cell] = column.table.place(
+                    int(np.argmax(text.labels[text.codes] == cell))
+                )
+
     def _refuse(self, column: Column) -> None:
         if fault := self.spellings[column.index].fault:
-            text = column.text()
-            row = int((text.labels == fault[0])[text.codes].argmax())
-            raise column.table.error(row, fault[1])
+            raise InputError(f"{column.table.name}, {self._places[fault[0]]}: {fault[1]}")
 
 
 def currencies(column: Column) -> Coded:

@@ -17,8 +17,8 @@ from lpauction.core.errors import InputError, suggestion
 from lpauction.files.tables.cells import spelled, text_columns, trimmed
 from lpauction.files.tables.formula_guard import IN_WORKBOOK, unguarded
 from lpauction.files.tables.layout import FIRST_ROWS, TITLE, header_index, known_names
-from lpauction.files.tables.names import usual_role
 from lpauction.files.tables.table import Block, listed, quoted
+from lpauction.market.roles import usual_role
 
 _BLOCK_ROWS = 1 << 14
 _EXACT_DIGITS = 1e15
