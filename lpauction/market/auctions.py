@@ -18,7 +18,7 @@ from lpauction.market.attributes import NOT_A_SLOT, Attribute, Attributes
 from lpauction.market.click_rates import RateTable
 from lpauction.market.dense import LARGEST, checked_arrays
 from lpauction.market.names import folded
-from lpauction.market.roles import ROLES, is_floor_like, usual_role
+from lpauction.market.roles import ROLES, is_floor_like, usual_results, usual_role
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,7 +27,6 @@ if TYPE_CHECKING:
 _BY_ROW = {"bids": np.float64, "rate_row": np.int32, "bidder": np.int32, "position": np.int64}
 _BY_AUCTION = {"labels": None, "keyword": np.int32}
 _TYPES = {"amount": np.float64, "slot": np.int32, None: None}
-_RESULTS = {"shown": ("shown", "slot"), "price": ("price",), "payment": ("payment",)}
 _NAMED_ROLES = ("quality", "max_slot")  # They are attributes too, since the engines read them.
 
 
@@ -186,24 +185,12 @@ class Auctions:
     def with_results(self) -> Auctions:
         """Take "shown", "price" and "payment" from attributes with the usual names, unless named."""
         columns = self.columns
-        for role, usual in _RESULTS.items():
-            names = [name for name in self.attributes if usual_role(name) in usual]
-            names = [name for name in names if folded(name) == role] or names
-            # A report's Cost is for the clicks that came, so it does not stand beside a price.
-            if role == "payment" and "price" in columns:
-                names = [name for name in names if folded(name) == role]
-            if role in columns or not names or (role == "price" and "payment" in columns):
-                continue
-            if len(names) > 1:
-                raise InputError(
-                    f'Either of the columns "{names[0]}" and "{names[1]}" could be "{role}". '
-                    f"Choose with --column {role}=NAME."
-                )
+        for role, name in usual_results(self.attributes, columns).items():
             if role == "shown":
-                columns[role] = (column := self._attribute(names[0])).slots()
-                self._refuse(columns[role] < 0, names[0], column, NOT_A_SLOT)
+                columns[role] = (column := self._attribute(name)).slots()
+                self._refuse(columns[role] < 0, name, column, NOT_A_SLOT)
             else:
-                columns[role] = self.amounts(names[0])
+                columns[role] = self.amounts(name)
         return replace(self, **role_fields(columns))
 
     def _attribute(self, name: str) -> Attribute:

@@ -7,12 +7,15 @@ is then read and checked, kept through selections and streaming, and written bac
 
 import math
 import re
+from collections.abc import Collection
 from typing import Literal, NamedTuple
 
+from lpauction.core.errors import InputError
 from lpauction.market.names import folded
 
 # Only units that leave the meaning alone, or that the reader applies: not "(cents)" or "(old)".
 _UNIT = re.compile(r"\s*(?:[(\[](?:USD|EUR|GBP|CHF|JPY|CAD|AUD|INR|[$€£¥%])[)\]]|%)$", re.I)
+_RESULTS = {"shown": ("shown", "slot"), "price": ("price",), "payment": ("payment",)}
 _FLOOR = re.compile(
     r"(floor|reserve|^min(imum)?(?=bid|cpc|cpm|price))"
     r"(bid|cpc|cpm|price|value|amount|micros|cents|usd|eur|gbp)*$"
@@ -80,6 +83,25 @@ def usual_role(name: str) -> str | None:
     """Return the role that a column of this name usually has, as "bid" for "Max. CPC (EUR)"."""
     bare = bare_name(name)
     return next((key for key, role in ROLES.items() if bare in (key, *role.usual.split())), None)
+
+
+def usual_results(names: Collection[str], named: Collection[str]) -> dict[str, str]:
+    """Choose among a log's columns for those of "shown", "price" and "payment" not yet ``named``."""
+    found: dict[str, str] = {}
+    for role, usual in _RESULTS.items():
+        own = [name for name in names if folded(name) == role]
+        # A report's Cost is for the clicks that came, so it does not stand beside a price.
+        if not own and not (role == "payment" and "price" in {*found, *named}):
+            own = [name for name in names if usual_role(name) in usual]
+        if not own or role in named or (role == "price" and "payment" in named):
+            continue
+        if len(own) > 1:
+            raise InputError(
+                f'Either of the columns "{own[0]}" and "{own[1]}" could be "{role}". '
+                f"Choose with --column {role}=NAME."
+            )
+        found[role] = own[0]
+    return found
 
 
 def bare_name(name: str) -> str:

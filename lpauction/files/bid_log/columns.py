@@ -3,7 +3,6 @@
 import numpy as np
 
 from lpauction.core.arrays import Bools
-from lpauction.files.tables.buffers import matching
 from lpauction.files.tables.cells import Column
 from lpauction.files.tables.columns import Columns
 from lpauction.files.tables.options import ReadOptions
@@ -12,7 +11,6 @@ from lpauction.market.roles import added_roles, bare_name, bid_log_roles
 
 _TIMES = ("timestamp", "ts", "time", "date", "day")  # The finest first.
 _CURRENCIES = ("currency", "cur", "ccy", "currencycode", "bidcurrency", "bidcur")
-_NULL = r"(?i)^(null|none|nan|n/?a|\\N)$"
 
 
 def bid_columns(log: Table, options: ReadOptions) -> Columns:
@@ -21,17 +19,14 @@ def bid_columns(log: Table, options: ReadOptions) -> Columns:
     return Columns(log, bid_log_roles(), options.columns or {}, exact=["slot"], added=added_roles())
 
 
-def empty_bids(bid: Column) -> Bools:
-    """Return (rows,) whether the bid is blank, or a word for null."""
-    return bid.blank | matching(bid.cells, _NULL)
-
-
 def no_bids(columns: Columns, options: ReadOptions) -> Bools:
     """Return (rows,) whether the row says that no bid was made."""
     if "bid" not in columns:
         return np.zeros(len(columns.table), np.bool_)
     bid = columns["bid"]
-    return bid.dashes | empty_bids(bid) if options.skip_empty_bids or options.wide else bid.dashes
+    return (
+        bid.dashes | bid.nulled().blank if options.skip_empty_bids or options.wide else bid.dashes
+    )
 
 
 def time_columns(columns: Columns) -> list[Column]:

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from lpauction.core.arrays import Bools, Floats, Ints
 from lpauction.core.errors import InputError, InputWarning
-from lpauction.files.bid_log.columns import empty_bids
 from lpauction.files.click_rates import LabelledRates
 from lpauction.files.tables.cells import Coded, Column
 from lpauction.files.tables.columns import Columns
@@ -64,7 +63,7 @@ def read_rows(columns: Columns, rates: LabelledRates, vacant: Bools) -> BidRows:
             numbers[name] = values if role.kind == "amount" else np.minimum(values, offered)
     for name in ("price", "payment"):
         if name in columns:
-            numbers[name] = columns[name].amounts(optional=True, signed=True)
+            numbers[name] = columns[name].nulled().amounts(optional=True, signed=True)
     if "slots" in columns:
         numbers["slots"] = _page_sizes(columns["slots"], offered)
     if "shown" in columns:
@@ -91,7 +90,7 @@ def read_bids(column: Column) -> Floats:
     try:
         return column.amounts()
     except InputError:
-        if (empty := empty_bids(column)).any():
+        if (empty := column.nulled().blank).any():
             row = int(empty.argmax())
             cell = "missing" if column.blank[row] else quoted(column.cells[row].as_py())
             cause = f"the bid is {cell}{', which is not a number' * (cell != 'missing')}."
@@ -118,7 +117,7 @@ def _number(column: Column) -> NDArray[Any]:
 
 
 def _page_sizes(column: Column, offered: Ints) -> Floats:
-    sizes = column.amounts(optional=True, signed=True)
+    sizes = column.nulled().amounts(optional=True, signed=True)
     column.table.refuse(
         (sizes < 0) | (sizes > np.floor(sizes)),
         lambda row: (

@@ -76,7 +76,8 @@ class RowTest:
     column: str
     equal: bool
     values: list[str]
-    _folded: set[str] = field(default_factory=set)
+    _met: set[str] = field(default_factory=set)
+    _missed: set[str] = field(default_factory=set)
     _seen: dict[str, None] = field(default_factory=dict)
 
     def holds(self, table: Table) -> Bools:
@@ -84,28 +85,35 @@ class RowTest:
         text = named(table, self.column, "for --where").text()
         labels = pa.array(text.labels, pa.large_string())
         wanted = pa.array(self.values, pa.large_string())
-        alike = pc.is_in(pc.utf8_lower(labels), pc.utf8_lower(wanted))
+        loose, found = _loosely(labels), pc.is_in(labels, wanted)
+        alike = pc.is_in(loose, _loosely(wanted))
         # Each format has its own case for true and false.
-        flags = pc.and_(alike, pc.is_in(pc.utf8_lower(labels), pa.array(["true", "false"])))
-        found = pc.or_(pc.is_in(labels, wanted), flags)
-        self._folded.update(labels.filter(alike).to_pylist())
+        found = pc.or_(found, pc.and_(alike, pc.is_in(loose, pa.array(["true", "false"]))))
+        self._met.update(loose.filter(found).to_pylist())
+        self._missed.update(labels.filter(pc.and_not(alike, found)).to_pylist())
         if len(self._seen) < _MOST_SEEN:
             self._seen |= dict.fromkeys(text.labels[:_MOST_SEEN])
         return found.to_numpy(zero_copy_only=False)[text.codes] == self.equal
 
     def doubts(self) -> Iterator[str]:
-        """Name each value that no row has had, or that some have had in another letter case."""
-        for value in self.values:
-            alike = sorted(each for each in self._folded if each.lower() == value.lower())
-            others = [each for each in alike if each not in self.values]
-            if not alike:
+        """Name the labels that are nearly a value, or else each value that no row has had."""
+        column, values = quoted(self.column), pa.array(self.values, pa.large_string())
+        if self._missed:
+            yield (
+                f"Spelling and letter case matter, so {listed(sorted(self._missed))} in the column "
+                f"{column} is not {listed(self.values)}. Name each spelling that you mean."
+            )
+            return
+        for value, loose in zip(self.values, _loosely(values).to_pylist(), strict=True):
+            if loose not in self._met:
                 near = suggestion(value, self._seen) or f" It has {listed(self._seen) or 'blanks'}."
-                yield f"No row has {quoted(value)} in the column {quoted(self.column)}.{near}"
-            elif others and value.lower() not in ("true", "false"):
-                yield (
-                    f"The letter case matters, so {listed(others)} in the column "
-                    f"{quoted(self.column)} is not {quoted(value)}. Name each spelling."
-                )
+                yield f"No row has {quoted(value)} in the column {column}.{near}"
+
+
+def _loosely(labels: pa.Array) -> pa.Array:
+    """Drop what people and programs add by accident: capitals, wide letters, a final "." or ".0"."""
+    plain = pc.utf8_lower(pc.utf8_normalize(labels, "NFKC"))
+    return pc.replace_substring_regex(plain, r"(\.0+|[\s.,;!]+)$", "")
 
 
 def conditions(where: Where | None) -> list[RowTest]:

@@ -21,6 +21,7 @@ from lpauction.market.tie_order import groups
 
 NUMBER = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?$"
 _SHORTENED = r"^[0-9][.,][0-9]+E\+[0-9]{2}$"
+_NULL = r"(?i)^(null|none|nan|n/?a|<na>|\\N)$"
 _EXACT_WHOLE = 2.0**53
 _PAST_ANY_SLOT = np.iinfo(np.int32).max
 
@@ -104,6 +105,14 @@ class Column:
     def dashes(self) -> Bools:
         """(rows,) whether the cell is a dash, which reports print for no number."""
         return dashes(self.cells)
+
+    def nulled(self) -> "Column":
+        """Make blank the words that databases write for null, in a column that names nothing."""
+        if not (null := matching(self.cells, _NULL)).any():
+            return self
+        cells = list(self.table.cells)
+        cells[self.index] = pc.if_else(null, None, self.cells)
+        return replace(self, table=replace(self.table, cells=cells))
 
     def take(self, rows: Bools) -> "Column":
         """Keep some rows."""
@@ -238,7 +247,7 @@ class _Amounts:
         cells = cells.cast(pa.float64()) if self.typed else cells
         place = partial(_same_place, f"column {quoted(self.header[self.index])}")
         table = Table(self.name, self.header, [cells] * len(self.header), place, self.notation)
-        column = Column(table, self.index, "amount")
+        column = Column(table, self.index, "amount").nulled()
         values = column._floats()
         return np.where(np.isnan(values) & ~column.blank & ~column.dashes, np.inf, values)
 

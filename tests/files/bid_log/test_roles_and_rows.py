@@ -126,7 +126,9 @@ def test_results_are_read_when_named_or_asked_for(each):
     def results(auction):
         return {role: np.nan_to_num(a, nan=-1).tolist() for role, a in auction.columns.items()}
 
-    log = 'auction,bidder,bid,Won,CPC,Cost | 1,a,3,TRUE,"2,5 €",0 | 1,b,2,false,,0 | 1,c,1,,--,0'
+    log = (
+        'auction,bidder,bid,Won,CPC,Cost | 1,a,3,TRUE,"2,5 €",0 | 1,b,2,false,,0 | 1,c,1,NULL,\\N,0'
+    )
     expected = {"1": {"shown": [1, 0, 0], "price": [2.5, -1, -1]}}
     assert each(log, results) == {"1": {}}
     assert each(log, results, columns={"shown": "won", "price": "cpc"}) == expected
@@ -168,6 +170,13 @@ def test_where_takes_alternatives_and_comes_before_any_fault(each):
     )
     for where in (["cc=DE", "cc=FR", "ok!=no"], {"cc": ["DE", "FR"], "ok": True}):
         assert each(log, bids, where=where) == {"1": {"a": 1}, "2": {"a": 2}}
+
+
+@pytest.mark.parametrize("near", ["VALID", "valid.", "ｖａｌｉｄ"])
+def test_where_points_out_a_near_miss(each, near):
+    with pytest.warns(InputWarning, match=f'"{near}" in the column "s" is not "valid"'):
+        found = each(f"bidder,bid,s,auction | a,1,valid,1 | b,2,{near},1", bids, where="s=valid")
+    assert found == {"1": {"a": 1}}
 
 
 @pytest.mark.filterwarnings("ignore::lpauction.InputWarning")
