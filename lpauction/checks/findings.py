@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lpauction.checks.mismatches import Mismatches
 from lpauction.core.arrays import NO_SLOT, Bools, Floats, Ints, cached_property
 from lpauction.core.display import card, counted, lines
 from lpauction.market.auctions import Auctions
@@ -82,17 +83,24 @@ class Faults:
     def but(self, auctions: Auctions, dropped: Bools) -> list[Faults]:
         """Leave out the faults in those of ``auctions`` that are ``dropped``."""
         own = self.outcome.auctions
-        kept = ~np.isin(own.labels, auctions.labels[dropped])[own.auction[self.rows]]
+        return self.only(~np.isin(own.labels, auctions.labels[dropped])[own.auction[self.rows]])
+
+    def only(self, kept: Bools | slice) -> list[Faults]:
+        """Keep some of the faults."""
         figures = {name: column[kept] for name, column in self.figures.items()}
         return self.at(
             self.outcome, self.rows[kept], self.check, self.amount[kept], self.words, **figures
         )
 
+    def sentences(self) -> Iterator[str]:
+        """Put each fault into words, less the bidder with which they start."""
+        slots = map(slot_name, self.outcome.slot_index[self.rows])
+        for slot, *figures in zip(slots, *self.figures.values(), strict=True):
+            yield self.words.format(slot=slot, **dict(zip(self.figures, figures, strict=True)))
+
     def __iter__(self) -> Iterator[Violation]:
-        for index, row in enumerate(self.rows.tolist()):
-            figures = {name: column[index] for name, column in self.figures.items()}
-            what = self.words.format(slot=slot_name(self.outcome.slot_index[row]), **figures)
-            yield Violation.at(self.outcome.auctions, row, self.check, self.amount[index], what)
+        for row, amount, what in zip(self.rows, self.amount, self.sentences(), strict=True):
+            yield Violation.at(self.outcome.auctions, row, self.check, amount, what)
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,6 +146,8 @@ class Verification:
         solver_only: how many have no certificate. Any others that are not certified failed theirs.
         method: where the solver's payments came from, or those of a rule that needs no solver.
         largest_error: the greatest relative difference between a payment and the right figure.
+        mismatches: the summary of what is wrong with another system's outcome, or None.
+        unlisted: how many violations were counted but not kept.
     """
 
     mechanism: str
@@ -149,11 +159,13 @@ class Verification:
     method: str
     largest_error: float
     faults: tuple[Faults, ...]
+    mismatches: Mismatches | None = None
+    unlisted: int = 0
 
     @classmethod
     def joined(cls, parts: Sequence[Verification]) -> Verification:
         """Add up the results for the parts of a log."""
-        counts = ("auctions", "certified", "checked", "solver_only")
+        counts = ("auctions", "certified", "checked", "solver_only", "unlisted")
         totals: dict[str, Any] = {key: sum(getattr(it, key) for it in parts) for key in counts}
         solved = [part for part in parts if part.checked] or parts
         return replace(
@@ -164,15 +176,23 @@ class Verification:
             faults=tuple(each for part in parts for each in part.faults),
         )
 
+    def cut_to(self, most: int) -> Verification:
+        """Keep the first violations, and only count the rest."""
+        kept: list[Faults] = []
+        for each in self.faults:
+            kept += each.only(slice(max(most, 0)))
+            most -= len(each.rows)
+        return replace(self, faults=tuple(kept), unlisted=self.unlisted + max(-most, 0))
+
     @cached_property
     def violations(self) -> tuple[Violation, ...]:
-        """Everything that is wrong."""
+        """Everything that is wrong; with ``logged`` or ``out``, the first thousand things."""
         return tuple(chain(*self.faults))
 
     @property
     def violation_count(self) -> int:
         """How many things are wrong, which is quick to tell however many they are."""
-        return sum(len(each.rows) for each in self.faults)
+        return self.unlisted + sum(len(each.rows) for each in self.faults)
 
     def messages(self, most: int) -> list[str]:
         """Put the first violations into words."""
@@ -181,7 +201,7 @@ class Verification:
     @property
     def ok(self) -> bool:
         """Whether nothing is wrong."""
-        return not self.faults
+        return not self.violation_count
 
     def __bool__(self) -> bool:
         return self.ok
@@ -196,7 +216,8 @@ class Verification:
         return f"<Verification: {self.verdict}>"
 
     def _repr_html_(self) -> str:
-        return card(self, lines(self.messages(MOST_MESSAGES), self.violation_count))
+        summary = [lines([it]) for it in self.mismatches.sentences()] if self.mismatches else []
+        return card(self, *summary, lines(self.messages(MOST_MESSAGES), self.violation_count))
 
     def _share(self, count: int) -> str:
         if count < self.auctions:
@@ -228,9 +249,16 @@ class Verification:
 
     def to_dict(self) -> dict[str, Any]:
         """Return everything as plain values, fit for JSON."""
-        plain = {key.name: getattr(self, key.name) for key in fields(self) if key.name != "faults"}
-        listed = tuple(asdict(each) for each in self.violations)
-        return {"ok": self.ok, "verdict": self.verdict, **plain, "violations": listed}
+        plain = {key.name: getattr(self, key.name) for key in fields(self)}
+        del plain["faults"], plain["unlisted"]
+        return {
+            "ok": self.ok,
+            "verdict": self.verdict,
+            **plain,
+            "mismatches": asdict(self.mismatches) if self.mismatches else None,
+            "violation_count": self.violation_count,
+            "violations": tuple(asdict(each) for each in self.violations),
+        }
 
 
 def slot_name(slot: int) -> str:

@@ -15,11 +15,15 @@ from lpauction.cli.shell import VIOLATION, show
 @click.option(
     "--outcome", metavar="OUTCOME.csv", help="Check this outcome instead of the fast path's."
 )
+@click.option("--logged", is_flag=True, help="Check the log's own shown slots and prices.")
+@click.option("--out", metavar="VIOLATIONS.csv", help="Write every violation to this file.")
 @click.option("--all", "everything", is_flag=True, help="Send every auction to the solver.")
 @click.option("--sample", default=1000, show_default=True, help="How many a solver checks too.")
 @click.option("--solver", type=options.SOLVER, help="The default is highs; cbc under constraints.")
 @click.option(
-    "--tolerance", default=1e-6, show_default=True, help="The share by which an amount may be off."
+    "--tolerance",
+    type=float,
+    help="The share by which an amount may be off: 1e-6, or 1e-9 if logged.",
 )
 @click.option(
     "--rounding", default=0.0, help="The sum by which it may be off besides: 0.005 for cents."
@@ -30,34 +34,40 @@ def verify(
     log: options.LogArguments,
     mechanism: str,
     outcome: str | None,
+    logged: bool,
+    out: str | None,
     everything: bool,
     sample: int,
     solver: str | None,
-    tolerance: float,
+    tolerance: float | None,
     rounding: float,
     as_json: bool,
 ) -> None:
     """Certify every allocation and price, and check a sample against the LPs.
 
-    Exits 1 if anything is wrong, naming the auction, the bidder and the amount.
+    Exits 1 if anything is wrong, and says how much, where, and what might explain it.
 
     \b
     Example:
-      lpauction verify bids.csv --ctr ctr.csv --outcome production.csv --all
+      lpauction verify log.csv --ctr 1,0.6,0.35 --mechanism production.toml --logged
+      lpauction verify bids.csv --ctr ctr.csv --outcome outcome.csv --all
     """
     from lpauction.report.terminal.prices import verification_parts
 
+    log.check_outputs(out, inputs=[mechanism, outcome])
     with log.open() as opened:
         found = opened.verify(
             mechanism,
             outcome,
+            logged=logged,
+            out=out,
             sample=None if everything else sample,
             solver=solver,
             tolerance=tolerance,
             rounding=rounding,
             rng=log.seed,
         )
-    show(as_json, found.to_dict() if as_json else {}, lambda: verification_parts(found))
+    show(as_json, found.to_dict() if as_json else {}, lambda: verification_parts(found, out))
     if not found.ok:
         sys.exit(VIOLATION)
 

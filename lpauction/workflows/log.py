@@ -180,21 +180,32 @@ class Log:
         mechanism: MechanismSource = "vcg",
         outcome: Source | None = None,
         *,
+        logged: bool = False,
+        out: Output = None,
         sample: int | None = 1000,
         solver: object = None,
-        tolerance: float = 1e-6,
+        tolerance: float | None = None,
         rounding: float = 0.0,
         rng: Seed = None,
     ) -> Verification:
         """Do what ``lpauction.verify`` does. The ``outcome`` table may be as large as the log.
 
-        It is read with the options that the log was opened with.
+        It is read with the options, and the column names, that the log was opened with.
         """
         from lpauction.checks.verify.run import verify
 
-        allowed: dict[str, Any] = {"tolerance": tolerance, "rounding": rounding}
+        check_outputs([str(out)] if out else [], self._inputs)
         return verify(
-            self.parts, mechanism, outcome, sample=sample, solver=solver, rng=rng, **allowed
+            self.parts,
+            mechanism,
+            outcome,
+            logged=logged,
+            out=out,
+            sample=sample,
+            solver=solver,
+            tolerance=tolerance,
+            rounding=rounding,
+            rng=rng,
         )
 
     def compare(

@@ -1,0 +1,1 @@
+"""From many violations to a few sentences: how much is wrong, where, and why."""
