@@ -239,6 +239,11 @@ class Auctions:
             offered = np.minimum(offered, self.by_row("slots")).astype(np.int32)
         return frozen(offered)
 
+    @property
+    def selling(self) -> NDArray[np.bool_]:
+        """(auctions,) whether it has a slot to sell. One in which nobody bid has none."""
+        return self.page_slots[self.offsets[:-1]] > 0
+
     @cached_property
     def eligible_slots(self) -> Ints:
         """(rows,) how many slots, from the first, each row may take."""

@@ -36,6 +36,9 @@ class _History:
 
 def binned(auctions: Auctions, bins: int | None, fits: Callable[[TypeSpace], bool]) -> Binning:
     """Bin a log. With no ``bins``, take the finest that ``fits``, but at least two."""
+    if not (selling := auctions.selling).any():
+        raise InputError("No auction has both a bid and a slot to sell. Give one that does.")
+    auctions = auctions if selling.all() else auctions.take(selling)
     histories = _histories(auctions)
     best = _binning(auctions, histories, bins or 2)
     too_many = MOST_BINS + 1

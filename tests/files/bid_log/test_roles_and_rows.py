@@ -13,6 +13,7 @@ import pytest
 
 import lpauction as lp
 from lpauction import InputError, InputWarning
+from lpauction.designs.optimal.binning import binned
 from lpauction.files.formats import csv as delimited
 
 CTR = [1, 0.5, 0.2]
@@ -243,3 +244,11 @@ def test_a_typed_label_is_the_same_in_parquet_and_a_dataframe(tmp_path, rows, ce
     table = pa.table({"auction": pa.array([cell], kind), "bidder": ["a"], "bid": [1]})
     pq.write_table(table, path := tmp_path / "bids.parquet")
     assert rows(path) == rows(table.to_pandas()) == [(label, "a", 1)]
+
+
+@pytest.mark.filterwarnings("ignore::lpauction.InputWarning")
+def test_types_are_binned_from_the_auctions_that_have_bids():
+    log = pd.DataFrame({"auction": range(9), "bidder": "a", "bid": ["--", *"12121212"]})
+    spaces = (binned(lp.read_auctions(each, [1]), 2, bool).space for each in (log, log[1:]))
+    whole, without = (space.bidders[0] for space in spaces)
+    assert whole.values.tolist() == without.values.tolist() == [[1], [2]]
