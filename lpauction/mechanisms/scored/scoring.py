@@ -58,7 +58,7 @@ class Scoring:
         """Look up the terms of the log's bidders."""
         found = ResolvedTerms.of(default, segments, auctions)
         groups, tops = _groups(found.terms, auctions)
-        if all(terms.floor_scale == 0 for terms in found.terms):
+        if floor and all(terms.floor_scale == 0 for terms in found.terms):
             floor = None
         boosts = _boosts(found.terms, auctions)
         return cls(rule, constraints, found, groups, tops, boosts, floor, rounding)

@@ -68,28 +68,33 @@ class _Refinement:
 
     @classmethod
     def of(
-        cls, name: str, numbers: Mapping[str, int], auctions: Auctions, cell: Ints
-    ) -> tuple[_Refinement, Ints]:
-        """Return the column, and the cells that it splits ``cell`` into."""
+        cls, name: str, numbers: Mapping[str, int], auctions: Auctions, cell: Ints | None
+    ) -> _Refinement:
+        """Find the pairs that the log has. ``cell`` is None while all rows are in one."""
         codes, labels = _coded(auctions, name)
         of_known = _numbered(labels, numbers)
-        paired = cell * (len(numbers) + 1) + of_known.take(codes)
-        if paired.max(initial=0) < _MOST_DENSE:
-            present = np.bincount(paired) > 0
-            pairs, table = np.flatnonzero(present), present.cumsum() - 1
+        if cell is None:
+            paired = of_known[np.flatnonzero(np.bincount(codes))]
         else:
-            pairs, table = np.unique(paired), None
-        column = cls(name, numbers, labels, of_known, pairs, table)
-        return column, column._cells(paired)
+            paired = cell * (len(numbers) + 1) + of_known.take(codes)
+        if paired.max(initial=0) >= _MOST_DENSE:
+            return cls(name, numbers, labels, of_known, np.unique(paired), None)
+        present = np.bincount(paired) > 0
+        return cls(name, numbers, labels, of_known, np.flatnonzero(present), present.cumsum() - 1)
 
-    def split(self, auctions: Auctions, cell: Ints | int) -> Ints:
-        """Return (rows,) the new cells of a selection from the log."""
+    def split(self, auctions: Auctions, cell: Ints | None, values: Ints | None = None) -> Ints:
+        """Return (rows,) the new cells of a selection from the log, or those cells' ``values``."""
         codes, labels = _coded(auctions, self.name)
         numbers = self.of_known if labels is self.known else _numbered(labels, self.numbers)
-        return self._cells(cell * (len(self.numbers) + 1) + numbers.take(codes))
-
-    def _cells(self, paired: Ints) -> Ints:
-        return self.pairs.searchsorted(paired) if self.table is None else self.table.take(paired)
+        # The first column is looked up by label, which is quicker than by row. A label that has no
+        # row has no cell, and is clipped to any.
+        paired = numbers if cell is None else cell * (len(self.numbers) + 1) + numbers.take(codes)
+        if self.table is None:
+            found = self.pairs.searchsorted(paired)
+        else:
+            found = self.table.take(paired, mode="clip")
+        found = found if values is None else values.take(found, mode="clip")
+        return found.take(codes) if cell is None else found
 
 
 def _coded(auctions: Auctions, name: str) -> tuple[Ints, Iterable[str]]:
@@ -125,6 +130,8 @@ class ResolvedTerms:
     @classmethod
     def of(cls, default: Terms, segments: Sequence[Segment], auctions: Auctions) -> ResolvedTerms:
         """Apply ``segments`` in order: a later one overrides an earlier one, key by key."""
+        if not segments:
+            return cls([default], [], np.zeros(1, np.int32), np.zeros(0, bool))
         numbers: dict[str, dict[str, int]] = {}
         selectors: dict[tuple[str, ...], dict[tuple[int, ...], list[int]]] = {}
         for place, segment in enumerate(segments):
@@ -134,15 +141,17 @@ class ResolvedTerms:
                 key.append(own.setdefault(segment.where[name], len(own) + 1))
             selectors.setdefault(names, {}).setdefault(tuple(key), []).append(place)
 
-        columns, cell = [], np.zeros(auctions.rows if segments else 0, np.int64)
+        columns: list[_Refinement] = []
         labels: dict[str, Ints] = {}  # the number of each cell's label, by column
+        cell = None
         for name, own in numbers.items():
-            column, cell = _Refinement.of(name, own, auctions, cell)
+            cell = columns[-1].split(auctions, cell) if columns else None
+            column = _Refinement.of(name, own, auctions, cell)
             parent, number = np.divmod(column.pairs, len(own) + 1)
             labels = {each: labels[each][parent] for each in labels} | {name: number}
             columns.append(column)
 
-        chains: list[list[int]] = [[] for _ in (columns[-1].pairs if columns else [0])]
+        chains: list[list[int]] = [[] for _ in columns[-1].pairs]
         for names, places in selectors.items():
             keys = zip(*(labels[name].tolist() for name in names), strict=True)
             for chain, found in zip(chains, keys, strict=True):
@@ -162,7 +171,7 @@ class ResolvedTerms:
         """Return (rows,) the group of each row of the log, or of a selection from it."""
         if len(self.terms) == 1:
             return np.zeros(auctions.rows, np.int32)
-        cell: Ints | int = 0
-        for column in self.columns:
+        cell = None
+        for column in self.columns[:-1]:
             cell = column.split(auctions, cell)
-        return self.of_cell[np.asarray(cell)]
+        return self.columns[-1].split(auctions, cell, self.of_cell)
