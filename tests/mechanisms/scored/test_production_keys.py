@@ -4,6 +4,7 @@ import random
 import warnings
 from dataclasses import replace
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -241,8 +242,9 @@ def test_a_segment_is_held_against_the_whole_log(tmp_path, part_rows):
         assert log.run(keys | CENTS).revenue == pytest.approx(expected)
         assert log.verify(keys | CENTS, sample=3)
         keys["segments"].append({"where": {"device": "tv"}, "reserve": 1})
-        with pytest.warns(lp.InputWarning, match='no bid: number 5, where device = "tv"'):
-            log.run(keys | CENTS)
+        for work in (log.run, partial(log.verify, sample=3)):
+            with pytest.warns(lp.InputWarning, match='no bid: number 5, where device = "tv"'):
+                work(keys | CENTS)
 
 
 def test_only_a_new_key_makes_a_file_format_2(tmp_path):
