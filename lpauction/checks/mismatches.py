@@ -20,7 +20,7 @@ class FaultySegment:
 
     Attributes:
         kind: "price", or "allocation" for bids that hold a wrong slot or lack their own.
-        where: a label for each of some columns, and ``slot`` the slot, if it matters.
+        where: a label for each of some columns, and ``slot`` the slot if it matters; 0 is none.
         wrong: how many are wrong, of the ``size`` prices or bids that it holds.
         least: the least difference in price, and ``greatest`` the greatest; None if there is none.
     """
@@ -38,7 +38,7 @@ class FaultySegment:
             f"{column} = {shortened(label, _LABEL_LENGTH) or '(empty)'}"
             for column, label in self.where.items()
         ]
-        names += [f"slot {self.slot}"] * (self.slot is not None)
+        names += [f"slot {self.slot}" if self.slot else "no slot"] * (self.slot is not None)
         what = counted(self.wrong, "price" if self.kind == "price" else "misplaced bid")
         if self.least is not None and self.greatest is not None:
             low, high = _signed(self.least), _signed(self.greatest)
@@ -87,6 +87,7 @@ class Mismatches:
         overcharged: the money taken above what was due, and ``undercharged`` that left untaken.
         differences: the commonest differences in price, each with how many prices have it.
         segments: where the mismatches gather. There are none if a ``cause`` explains them.
+        period: the times of the first and the last, if they fall in only a part of the log's.
     """
 
     auctions: int
@@ -98,6 +99,7 @@ class Mismatches:
     differences: tuple[tuple[float, int], ...]
     segments: tuple[FaultySegment, ...]
     cause: LikelyCause | None
+    period: tuple[str, str] | None
 
     def __str__(self) -> str:
         return "\n".join(self.sentences())
@@ -118,6 +120,8 @@ class Mismatches:
                 f"{_signed(by)} ({counted(count, 'price')})" for by, count in self.differences
             )
             yield f"Commonest differences in price: {', '.join(listed)}."
+        if self.period:
+            yield f"All of them fall between {self.period[0]} and {self.period[1]}."
         if self.cause:
             yield str(self.cause)
         yield from map(str, self.segments)

@@ -24,7 +24,8 @@ class Cases:
     Attributes:
         facts: a row for each. ``draw`` is its auction's hash, ``slot`` counts from 1 and is 0 for a
             loser, ``priced`` says whether its charge was judged, ``price`` and ``allocation`` whether
-            those are wrong, and ``difference`` is that in price, or NaN.
+            those are wrong, and ``difference`` is that in price, or NaN. ``wrong`` is for any
+            fault, ``money`` is the overcharge, ``charged`` the price, and ``time`` is there if dated.
         columns: for the attributes, keyword and bidder, a code for each bid and their labels.
     """
 
@@ -62,6 +63,8 @@ class Cases:
             "money": money,
             "difference": difference,
         }
+        if auctions.dated:
+            facts["time"] = auctions.by_row("time")
         names = [it for it in ("keyword", "bidder") if getattr(auctions, it) is not None]
         columns = {name: auctions.coded(name) for name in (*names, *auctions.attributes)}
         return cls(pd.DataFrame(facts, copy=False), columns)

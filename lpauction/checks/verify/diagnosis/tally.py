@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from lpauction.checks.mismatches import FaultySegment, Mismatches
 from lpauction.checks.verify.diagnosis.cases import Cases
@@ -20,8 +21,9 @@ TRIAL_AUCTIONS = 500
 _SEARCHED = 200_000  # bids of each sort: right and wrong
 _WIDESPREAD = 0.05  # the share of auctions that must fail for a cause to be sought
 _STANDS_OUT = 3  # a segment's error rate, against that outside all segments
-_KINDS = ("price", "allocation")
+_KINDS = ("allocation", "price")
 _DIFFERENCES = 3
+_SHORT, _ENOUGH = 0.8, 40  # So many auctions seldom fall within this share of the time by chance.
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,18 +71,7 @@ class Tally:
         totals = sum(map(_totals, self._parts()), np.zeros(8))
         bids, wrong, failed, misallocated, prices, checked = map(int, totals[:6])
         sample = self._sample(_SEARCHED / max(wrong, 1), _SEARCHED / max(bids - wrong, 1))
-        seen = sample.facts["difference"].value_counts().sort_index()
-        common = seen.nlargest(10 * _DIFFERENCES).index.to_numpy()
-        counts = sum(
-            part.facts["difference"].value_counts().reindex(common, fill_value=0).to_numpy()
-            for part in self._parts()
-        )
-        ranked = sorted(
-            zip(common.tolist(), np.atleast_1d(counts).tolist(), strict=False),
-            key=lambda it: -it[1],
-        )
-        # Among many prices, a difference that occurs once is not common.
-        differences = [it for it in ranked[:_DIFFERENCES] if it[1] > 1 or prices <= _DIFFERENCES]
+        differences = self._differences(sample, prices)
         cause = None
         if failed >= _WIDESPREAD * auctions:
             trials = [outcome for _, outcome in self._trials]
@@ -88,17 +79,30 @@ class Tally:
         kinds = () if cause else _KINDS
         segments = [it for kind in kinds for it in self._counted(kind, segments_of(sample, kind))]
         over, under = map(float, totals[6:])
-        return Mismatches(
-            failed,
-            misallocated,
-            prices,
-            checked,
-            over,
-            under,
-            tuple(differences),
-            tuple(segments),
-            cause,
-        )
+        period = self._period() if "time" in sample.facts and failed >= _ENOUGH else None
+        counts = failed, misallocated, prices, checked
+        return Mismatches(*counts, over, under, differences, tuple(segments), cause, period)
+
+    def _differences(self, sample: Cases, prices: int) -> tuple[tuple[float, int], ...]:
+        seen = sample.facts["difference"].value_counts().sort_index().nlargest(10 * _DIFFERENCES)
+        counts = seen * 0
+        for part in self._parts():
+            counts += part.facts["difference"].value_counts().reindex(seen.index, fill_value=0)
+        counts = counts.nlargest(_DIFFERENCES)
+        if prices > _DIFFERENCES:  # A difference that few of the prices have is not common.
+            counts = counts[counts > max(1, prices / 100)]
+        return tuple(zip(counts.index.tolist(), counts.tolist(), strict=True))
+
+    def _period(self) -> tuple[str, str] | None:
+        spans = [
+            [times.agg(["min", "max"]) for times in (facts["time"], facts["time"][facts["wrong"]])]
+            for facts in (part.facts for part in self._parts())
+        ]
+        whole, wrong = pd.concat([it for it, _ in spans]), pd.concat([it for _, it in spans])
+        if not wrong.max() - wrong.min() < _SHORT * (whole.max() - whole.min()):
+            return None
+        first, last = (pd.Timestamp(it, unit="s") for it in (wrong.min(), wrong.max()))
+        return f"{first:%Y-%m-%d %H:%M:%S}", f"{last:%Y-%m-%d %H:%M:%S}"
 
     def _sample(self, of_wrong: float, of_right: float) -> Cases:
         """Draw these shares of the bids by their auctions' hashes, and so however the log is cut."""

@@ -65,6 +65,19 @@ def test_a_segment_says_how_much_of_it_is_wrong():
     )
 
 
+def test_a_fault_that_began_one_day_is_dated():
+    late = WON & (LOG["time"] > "2026-03-25")
+    summary = checked(off_by(0.01 * late)).mismatches
+    assert summary.period == (LOG["time"][late].min() + ":00", LOG["time"][late].max() + ":00")
+    assert (summary.segments, summary.cause) == ((), None)
+
+
+def test_losers_with_prices_are_a_segment():
+    summary = checked(LOG.assign(price=LOG["price"].fillna(0.5))).mismatches
+    assert str(summary.segments[0]).startswith("no slot: ")
+    assert (summary.differences, summary.period) == ((), None)
+
+
 def test_ids_times_and_results_are_not_blamed():
     log = off_by(0.01 * TABLET_2).assign(
         request=LOG["auction"].where(~TABLET_2, 0),
