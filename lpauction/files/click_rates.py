@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from lpauction.core.arrays import Bools, Floats, Ints
 from lpauction.core.errors import InputError, suggestion
+from lpauction.files.formats.dataframe import is_frame
 from lpauction.files.source import Source, read_table
 from lpauction.files.tables.cells import NUMBER, Coded, Column
 from lpauction.files.tables.columns import Columns, is_unnamed
@@ -73,7 +74,7 @@ def rate_table(ctr: Source | ArrayLike, options: ReadOptions = DEFAULTS) -> Tabl
     """Load any form of click rates as a table. A list becomes the table ``slot,ctr``."""
     if isinstance(ctr, str) and _is_list(ctr):
         frame = pd.DataFrame({"ctr": ctr.split(",")})
-    elif isinstance(ctr, str | os.PathLike | pd.DataFrame):
+    elif isinstance(ctr, str | os.PathLike) or is_frame(ctr):
         return read_table(ctr, "click-rate table", options)
     elif isinstance(ctr, pd.Series) and not ctr.index.equals(pd.RangeIndex(len(ctr))):
         names = [*ctr.index.names[:-1], ctr.index.names[-1] or "slot"]

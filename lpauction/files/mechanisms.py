@@ -15,8 +15,8 @@ from lpauction.core.errors import InputError, check_choice, suggestion
 from lpauction.engines.user_code import users_code
 from lpauction.files.formats.encodings import utf8_pieces
 from lpauction.files.output.atomic import replacing
-from lpauction.files.tables.names import folded, normalised
 from lpauction.files.tables.table import quoted
+from lpauction.market.names import folded, normalised
 from lpauction.market.priors.base import Prior
 from lpauction.mechanisms.base import Mechanism
 from lpauction.mechanisms.python_rule import Runnable, from_code

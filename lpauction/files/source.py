@@ -8,7 +8,6 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -24,7 +23,7 @@ from lpauction.files.tables.number_locale import Notation
 from lpauction.files.tables.options import DEFAULTS, ReadOptions
 from lpauction.files.tables.table import Block, Places, Table, listed
 
-Source = str | os.PathLike[str] | pd.DataFrame
+Source = str | os.PathLike[str] | Frame
 Prepare = Callable[[str, Iterable[Block], Skipped], Iterable[Block]]
 """Changes the blocks of a source with this name as they go by, noting the rows that it skips."""
 
@@ -57,7 +56,7 @@ class Reading:
     @classmethod
     def of(
         cls,
-        source: Source | Frame,
+        source: Source,
         what: str,
         options: ReadOptions = DEFAULTS,
     ) -> "Reading":

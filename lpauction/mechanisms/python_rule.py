@@ -61,8 +61,9 @@ class FunctionMechanism(Mechanism):
         _refuse_engine(self.name, engine)
         limited = user_code.accepts(self.function, "max_slot")
         answers, any_side_payment = np.zeros((len(_PARTS), auctions.rows)), False
-        with track("Pricing", len(auctions)) as advance:
-            for auction in range(len(auctions)):
+        selling = np.flatnonzero(auctions.selling).tolist()
+        with track("Pricing", len(selling)) as advance:
+            for auction in selling:
                 parts = self._settle(auctions, auction, limited)
                 answers[: len(parts), auctions.span(auction)] = parts
                 any_side_payment |= len(parts) == len(_PARTS)

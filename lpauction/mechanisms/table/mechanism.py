@@ -110,7 +110,10 @@ class TableMechanism(Mechanism):
 
     def _placed(self, auctions: Auctions) -> Iterator[tuple[OutcomeTable, Ints, Auctions, Placing]]:
         """Yield each table in use, its auctions' indices, those auctions, and their places."""
-        for keyword, chosen in auctions.by_keyword():
+        selling = auctions.selling
+        for keyword, listed in auctions.by_keyword():
+            if not len(chosen := listed[selling[listed]]):
+                continue
             table = self._table(keyword)
             part = auctions if len(chosen) == len(auctions) else auctions.take(chosen)
             yield table, chosen, part, table.place(part, self.name)

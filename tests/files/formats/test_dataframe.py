@@ -46,3 +46,9 @@ def test_a_long_number_beside_a_null_is_not_rounded():
 def test_a_lone_column_is_no_table(column):
     with pytest.raises(lp.InputError, match="pandas, Polars or Arrow table"):
         lp.read_auctions(column, [1])
+
+
+def test_click_rates_may_be_an_arrow_table():
+    rates = pa.table({"bidder": ["b", "a"], "1": [0.5, 0.25]})
+    auctions = lp.read_auctions(pa.table({"bidder": ["a", "b"], "bid": [1, 2]}), rates)
+    assert auctions.clicks().tolist() == [[0.25], [0.5]]

@@ -43,7 +43,7 @@ def segments_of(sample: Cases, kind: str) -> list[Where]:
     costs = np.log([len(columns) * len(each) for each in labels])
     codes, found = np.array([codes for codes, _ in columns.values()]), list[Where]()
     while len(found) < _MOST_SEGMENTS and sample[kind][rows].any():
-        search = _Search(codes[:, rows], sample[kind][rows], sample["draw"][rows], costs)
+        search = _SegmentSearch(codes[:, rows], sample[kind][rows], sample["draw"][rows], costs)
         if (terms := search.best()) is None:
             break
         found.append({names[column]: str(labels[column][code]) for column, code in sorted(terms)})
@@ -89,7 +89,7 @@ def _could_be_a_cause(sample: Cases, name: str) -> bool:
 
 
 @dataclass(eq=False)
-class _Search:
+class _SegmentSearch:
     """A beam search. ``codes`` is (columns, bids), and ``costs`` is that of a term in each column."""
 
     codes: Ints
