@@ -11,7 +11,7 @@ import lpauction as lp
 from lpauction.core.arrays import Floats
 from lpauction.engines.lp.queries import unconstrained_template
 from lpauction.market.menus import slot_values
-from lpauction.solvers import highs
+from lpauction.solvers.adapters import highs
 
 
 def _worths(auctions: lp.Auctions, scores: Floats | None = None) -> Iterator[Floats]:

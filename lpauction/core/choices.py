@@ -1,7 +1,7 @@
 """The names that users choose among. It imports nothing, so that ``--help`` stays fast."""
 
 SOLVERS = {"highs": "HiGHS", "cbc": "CBC"}
-"""Each solver's adapter in ``solvers/``, and what reports call it."""
+"""Each solver's adapter in ``solvers/adapters/``, and what reports call it."""
 
 ENGINES = ("fast", *SOLVERS)
 FAMILIES = ("rank", "rank-reserve", "myerson", "affine", "posted-prices", "optimal")

@@ -51,5 +51,5 @@ def solve_programs(programs: Iterable[StandardForm], solver: str) -> Iterator[So
 def _backend(solver: object) -> Backend:
     name = solver_name(solver)
     if type(name) is str and name in SOLVERS:
-        return import_module(f"lpauction.solvers.{name}").solve
-    return partial(import_module("lpauction.solvers.external").solve, name)
+        return import_module(f"lpauction.solvers.adapters.{name}").solve
+    return partial(import_module("lpauction.solvers.adapters.external").solve, name)

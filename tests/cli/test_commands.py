@@ -7,7 +7,7 @@ import pytest
 
 import lpauction as lp
 from lpauction.cli import main
-from lpauction.solvers import highs
+from lpauction.solvers.adapters import highs
 from support.commands import invoke, summary
 
 LOG = ["bids.csv", "--ctr", "200,199"]

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 import pytest
 
 import lpauction as lp
-from lpauction.solvers import highs
+from lpauction.solvers.adapters import highs
 from lpauction.solvers.from_pyomo import translate
 from lpauction.solvers.pipeline import solve_programs
 from lpauction.solvers.standard_form import Solution, Status

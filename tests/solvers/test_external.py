@@ -10,7 +10,7 @@ from click.testing import CliRunner
 import lpauction as lp
 from lpauction.cli import main
 from lpauction.engines.lp.engine import ModelEngine
-from lpauction.solvers import external
+from lpauction.solvers.adapters import external
 from lpauction.solvers.pipeline import solver_name
 from support.models import GLPK, knapsack, needs_glpk, textbook
 

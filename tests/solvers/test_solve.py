@@ -11,7 +11,7 @@ from scipy.optimize import linear_sum_assignment
 
 import lpauction as lp
 from lpauction.formulations.auction.assignment import assignment
-from lpauction.solvers import highs
+from lpauction.solvers.adapters import highs
 from support.models import both, every, knapsack, textbook
 
 

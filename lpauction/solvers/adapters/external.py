@@ -18,8 +18,8 @@ from scipy.sparse import eye_array, hstack
 
 from lpauction.core.choices import SOLVERS
 from lpauction.core.errors import InputError, SolverError, suggestion
+from lpauction.solvers.adapters.stopping import interruptibly, tidy_termination
 from lpauction.solvers.standard_form import Solution, SolveOptions, StandardForm, Status
-from lpauction.solvers.stopping import interruptibly, tidy_termination
 
 _REMOTE = ("neos", "kestrel", "sas")  # These can send a model, and so the bids, to a service.
 _GAP_OPTIONS = {"highs": "mip_rel_gap", "gurobi": "MIPGap", "scip": "limits/gap"}

@@ -6,8 +6,8 @@ import highspy
 import numpy as np
 
 from lpauction.core.errors import SolverError
+from lpauction.solvers.adapters.stopping import interruptibly
 from lpauction.solvers.standard_form import Solution, SolveOptions, StandardForm, Status
-from lpauction.solvers.stopping import interruptibly
 
 _Model = highspy.HighsModelStatus
 _STATUSES = {

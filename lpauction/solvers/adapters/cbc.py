@@ -11,8 +11,8 @@ import pulp
 
 from lpauction.core.errors import SolverError
 from lpauction.core.temporary import scratch
+from lpauction.solvers.adapters.stopping import tidy_termination
 from lpauction.solvers.standard_form import Solution, SolveOptions, StandardForm, Status
-from lpauction.solvers.stopping import tidy_termination
 
 _OPTIONS = [
     "-primalTolerance",

@@ -1,0 +1,1 @@
+"""One adapter for each solver, and one for all that Pyomo drives."""
