@@ -70,7 +70,7 @@ class SlotPrices:
 
     Attributes:
         price: (slots,) its payments over its clicks; NaN for a slot that got no clicks.
-        sold: (slots,) the share of the auctions in which somebody won it.
+        sold: (slots,) of the pages that have it, the share on which somebody won it; NaN if none.
     """
 
     price: Floats
@@ -94,7 +94,10 @@ def _slot_prices(outcome: Outcome) -> SlotPrices:
         np.bincount(slot, each[won], slots) for each in (outcome.payment, outcome.clicks)
     )
     price = np.divide(paid, clicks, out=np.full(slots, np.nan), where=clicks > 0)
-    return SlotPrices(price, np.bincount(slot, minlength=slots) / len(outcome.auctions))
+    sizes = np.maximum.reduceat(outcome.auctions.page_slots, outcome.auctions.offsets[:-1])
+    pages = len(sizes) - np.bincount(sizes, minlength=slots + 1).cumsum()[:slots]
+    sales = np.bincount(slot, minlength=slots)
+    return SlotPrices(price, np.divide(sales, pages, out=np.full(slots, np.nan), where=pages > 0))
 
 
 def bidder_changes(outcome: Outcome, baseline: Outcome) -> pd.DataFrame:

@@ -1,15 +1,13 @@
-"""What a report needs: the rule that a result favours, and checks on samples that it can afford."""
+"""What a report shows beyond its result: checks and breakdowns, on samples that it can afford."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from lpauction.bidders.base import TRUTHFUL, BidderModel
 from lpauction.checks.audit.result import Audit
 from lpauction.checks.audit.run import audit
 from lpauction.checks.findings import Verification
@@ -18,115 +16,22 @@ from lpauction.checks.vetting import vetted
 from lpauction.core.arrays import Seed, generator
 from lpauction.core.display import counted
 from lpauction.core.errors import InputError, SolverError
-from lpauction.designs.design import design
-from lpauction.designs.family import FAMILIES
-from lpauction.designs.result import TUNED, Design, FrontierPoint
+from lpauction.designs.result import Design
 from lpauction.evaluation import breakdowns
-from lpauction.evaluation.compare import PairedTotals
-from lpauction.evaluation.comparison import Comparison, MechanismMetrics
-from lpauction.evaluation.intervals import Gain
+from lpauction.evaluation.comparison import Comparison
 from lpauction.evaluation.upper_bound import UpperBound, upper_bound
 from lpauction.files.mechanisms import load_mechanism
 from lpauction.logs.parts import as_parts
 from lpauction.market.auctions import Auctions
-from lpauction.market.outcome import Outcome
 from lpauction.market.sampling import subsample
 from lpauction.mechanisms.base import Mechanism
+from lpauction.workflows.candidates import Candidates, candidates_in, check_agreement
 from lpauction.workflows.log import Log
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Found = TypeVar("Found")
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Candidates:
-    """The mechanisms in a result, and the one that its figures favour.
-
-    Attributes:
-        rules: by name, with the baseline first.
-        bidders: for the names under which bidders do not bid their values, what they do.
-        challenger: the tuned rule, or the other rule that earns most. A truthful one comes
-            before any other, and then one whose gain is clear. None if the baseline is alone.
-        gain: the challenger's ``measure`` against the baseline's; None if it was not measured.
-    """
-
-    rules: Mapping[str, Mechanism]
-    bidders: Mapping[str, BidderModel] = field(default_factory=dict)
-    challenger: str | None
-    measure: str
-    gain: Gain | None
-
-    @property
-    def baseline(self) -> str:
-        """The name of the rule to beat."""
-        return next(iter(self.rules))
-
-    @property
-    def wins(self) -> bool:
-        """Whether the challenger is truthful, and clearly ahead of the baseline."""
-        ahead = self.gain is not None and self.gain.is_clear
-        return ahead and self.challenger is not None and self.rules[self.challenger].truthful
-
-    @property
-    def in_question(self) -> tuple[str, ...]:
-        """The rules that a reader may go on to run, with the favoured one first."""
-        if self.challenger is None:
-            return (self.baseline,)
-        keeps = self.gain is not None and not self.wins and self.rules[self.baseline].truthful
-        return (self.baseline, self.challenger) if keeps else (self.challenger,)
-
-    def no_forecast(self, name: str) -> bool:
-        """Whether a rule takes bids as values, but gives no reason to bid so."""
-        return not (self.rules[name].truthful or name in self.bidders)
-
-    def outcomes(self, auctions: Auctions, names: Iterable[str], rng: Seed) -> dict[str, Outcome]:
-        """Run the rules with these names."""
-        return {
-            name: self.bidders.get(name, TRUTHFUL).play(self.rules[name], auctions, rng)[0]
-            for name in names
-        }
-
-    def foremost(self, most: int) -> list[str]:
-        """Name up to ``most`` rules in their own order, the baseline and the challenger included."""
-        kept = sorted(self.rules, key=lambda name: name not in (self.baseline, self.challenger))
-        return [name for name in self.rules if name in kept[:most]]
-
-
-def candidates_in(result: Comparison | Design) -> Candidates:
-    """Pick the challenger."""
-    if isinstance(result, Design):
-        rules = {result.baseline: load_mechanism(result.baseline), TUNED: result.mechanism}
-        return Candidates(rules=rules, challenger=TUNED, measure=result.objective, gain=result.gain)
-    first, *others = result.mechanisms
-
-    def merit(each: MechanismMetrics) -> tuple[bool, bool, bool, float]:
-        clear = first.truthful and each.revenue.is_clear
-        return each.truthful, not each.no_forecast, clear, each.revenue.mean
-
-    best = max(others, key=merit, default=None)
-    return Candidates(
-        rules=result.rules,
-        bidders=result.bidders,
-        challenger=None if best is None else best.name,
-        measure="revenue",
-        gain=None if best is None else best.revenue,
-    )
-
-
-def check_agreement(auctions: Auctions, comparison: Comparison) -> None:
-    """Refuse a log that does not give the comparison's revenue, where that is quick."""
-    for name, rule in comparison.rules.items():
-        if rule.runs_on == "kernels" and name not in comparison.bidders:
-            found, stated = float(rule.run(auctions).revenue.mean()), comparison[name]
-            if not math.isclose(
-                found, stated.revenue.mean, abs_tol=1e-9 * abs(stated.welfare.mean)
-            ):
-                raise InputError(
-                    f"{name} earns {found:,.6g} per auction here, but {stated.revenue.mean:,.6g} "
-                    "in the comparison. Pass the auctions that were compared."
-                )
 
 
 class _Budget(NamedTuple):
@@ -145,9 +50,6 @@ _BUDGETS = {
     "solver": _Budget(100, 10, 300),
 }
 _USUAL_CELLS = 100  # bidders times slots; a log of larger auctions gets smaller samples
-_FRONTIER_POINTS = 5
-_FRONTIER_FITTED = 2_000
-_MOST_KEYWORDS = 20  # With more, the frontier's designs serve all keywords at once.
 MOST_DRAWN = 8
 
 
@@ -191,7 +93,6 @@ class Evidence:
         sample: the log, or as much of it as was drawn.
         comparison: the result itself, or a design's held-out auctions; None if it has none.
         checks: for each of ``candidates.in_question``.
-        frontier: designs of ``family``, measured against the baseline.
         reserve: the curve of the rule that is called ``reserve_rule``.
         bidders: the changes from the baseline to the challenger.
     """
@@ -201,8 +102,6 @@ class Evidence:
     sample: Auctions
     comparison: Comparison | None
     checks: Mapping[str, Checks]
-    family: str
-    frontier: Attempt[tuple[FrontierPoint, ...]]
     reserve_rule: str
     reserve: Attempt[breakdowns.ReserveCurve]
     prices: Attempt[dict[str, breakdowns.SlotPrices]]
@@ -247,7 +146,6 @@ def evidence_for(auctions: Auctions | Log, result: Comparison | Design, rng: See
         return breakdowns.bidder_changes(after, before)
 
     pair, drawn = candidates.foremost(2), candidates.foremost(MOST_DRAWN)
-    family, frontier = _frontier(sample, result, rules[candidates.baseline], draw)
     varied, rule = _reserve_rule(candidates)
     return Evidence(
         result=result,
@@ -255,8 +153,6 @@ def evidence_for(auctions: Auctions | Log, result: Comparison | Design, rng: See
         sample=sample,
         comparison=result.held_out if isinstance(result, Design) else result,
         checks={name: _checks(sample, rules[name], draw) for name in candidates.in_question},
-        family=family,
-        frontier=frontier,
         reserve_rule=varied,
         reserve=_attempt(sample, lambda some: breakdowns.reserve_curve(some, rule)),
         prices=_attempt(
@@ -311,43 +207,3 @@ def _reserve_rule(candidates: Candidates) -> tuple[str, Mechanism]:
         if rule.truthful and rule.runs_on == "kernels":
             return name, rule
     return "vcg", load_mechanism("vcg")
-
-
-def _frontier(
-    sample: Auctions, result: Comparison | Design, baseline: Mechanism, draw: np.random.Generator
-) -> tuple[str, Attempt[tuple[FrontierPoint, ...]]]:
-    if isinstance(result, Design) and result.frontier:
-        measured = result.held_out.auctions if result.held_out else result.auctions
-        return result.family, Attempt(measured, result.frontier)
-    # It fits every log, holds VCG, and unlike "myerson" does not need independent values.
-    family = "affine"
-    if isinstance(result, Design) and "search" in FAMILIES[result.family].methods:
-        family = result.family
-    if len(sample) < 4:
-        return family, Attempt(0, reason="It takes at least four auctions to fit and measure one.")
-    unseen = draw.permutation(len(sample)) < len(sample) // 2
-    seen = _affordable(sample.take(~unseen), _FRONTIER_FITTED, draw)
-
-    def points(tested: Auctions) -> tuple[FrontierPoint, ...]:
-        found = design(
-            seen,
-            family,
-            method="search",
-            holdout=0,
-            frontier=_FRONTIER_POINTS,
-            by_keyword=len(seen.keyword_labels) <= _MOST_KEYWORDS,
-            rng=draw,
-        )
-        named = {f"{TUNED} {each.revenue_share}": each for each in found.frontier}
-        rules = {"baseline": baseline} | {name: each.mechanism for name, each in named.items()}
-        gain = PairedTotals.of(tested, rules, rng=draw).gain
-        return tuple(
-            FrontierPoint(
-                each.revenue_share, gain(name, "revenue"), gain(name, "welfare"), each.mechanism
-            )
-            for name, each in named.items()
-        )
-
-    return family, _attempt(
-        _affordable(sample.take(unseen), _BUDGETS[baseline.runs_on].run, draw), points
-    )

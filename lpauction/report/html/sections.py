@@ -7,7 +7,7 @@ from functools import partial
 from lpauction.core.display import amount, counted
 from lpauction.designs.result import Design
 from lpauction.evaluation.breakdowns import extremes
-from lpauction.report.html.summary import called, scope, signed
+from lpauction.report.html.summary import called
 from lpauction.report.html.svg import Drawing, drawing
 from lpauction.report.html.tables import (
     HtmlTable,
@@ -17,6 +17,7 @@ from lpauction.report.html.tables import (
     proof_table,
 )
 from lpauction.report.plots import results as plots
+from lpauction.report.words import scope, signed
 from lpauction.workflows.evidence import MOST_DRAWN, Evidence
 
 _MOST_NOTES = 20
@@ -53,12 +54,11 @@ def _trade_off(evidence: Evidence) -> Section:
         evidence.candidates,
         evidence.comparison,
     )
-    points = evidence.frontier.found or ()
+    result = evidence.result
+    points, family = (result.frontier, result.family) if isinstance(result, Design) else ((), "")
     words = ["Revenue is what the seller collects. Welfare is what the slots are worth to winners."]
-    if not points:
-        words.append(f"There is no frontier. {evidence.frontier.reason}")
     if comparison is None and not points:
-        return Section(title, words)
+        return Section(title, ["Nothing was held out, so neither was measured."])
     caption = f"Changes from {called(evidence, candidates.baseline)}."
     tables, shown = [], comparison
     if comparison is not None:
@@ -71,29 +71,18 @@ def _trade_off(evidence: Evidence) -> Section:
         caption += f" It shows {len(drawn)} of the rules." * (len(drawn) < len(candidates.rules))
         caption += _STAR * any(each.no_forecast for each in drawn)
     if points:
-        caption += f" {_frontier_words(evidence, len(points))}"
+        caption += (
+            f" The frontier joins the designs of the family “{family}” for blends from all welfare "
+            "to all revenue."
+        )
     draw = partial(
         plots.draw_frontier,
         baseline=candidates.baseline,
         comparison=shown,
         points=points,
-        family=evidence.family,
+        family=family,
     )
     return Section(title, words, drawing(title, draw, 3.2), caption, tables)
-
-
-def _frontier_words(evidence: Evidence, count: int) -> str:
-    result, measured = evidence.result, counted(evidence.frontier.auctions, "auction")
-    words = (
-        f"The frontier joins {count} truthful designs of the family “{evidence.family}”, tuned for "
-        "blends from all welfare to all revenue"
-    )
-    if isinstance(result, Design) and result.frontier:
-        return f"{words}, on the same {'held-out' if result.held_out else 'fitted'} {measured}."
-    return (
-        f"{words}. They were made for this report, and measured on {measured} that they had not "
-        "seen. That is another sample, so a rule may lie a little beyond the line."
-    )
 
 
 def _reserve(evidence: Evidence) -> Section:

@@ -8,8 +8,9 @@ from lpauction.checks.findings import Verification
 from lpauction.core.choices import SOLVERS
 from lpauction.core.display import amount, counted
 from lpauction.designs.result import CTR_BASELINE, Design
-from lpauction.evaluation.intervals import Gain
 from lpauction.report.plots.style import shortened
+from lpauction.report.words import gain_words, opening, scope
+from lpauction.workflows.candidates import is_negligible
 from lpauction.workflows.evidence import Attempt, Evidence
 
 _LONGEST_NAME = 60
@@ -26,32 +27,6 @@ class Card:
     detail: str
 
 
-def signed(number: float, digits: int = 4) -> str:
-    """Write a change, with a true minus sign."""
-    return ("+" if number > 0 else "−" if number < 0 else "") + amount(abs(number), digits)
-
-
-def gain_words(gain: Gain) -> tuple[str, str]:
-    """Write a gain, as a share where there is a baseline, and its interval if it has one."""
-
-    def written(number: float) -> str:
-        if gain.relative is None:
-            return signed(number)
-        # Two decimals would show a small but clear gain as none.
-        return (
-            f"{number:+,.2%}".replace("-", "−")
-            if abs(number) >= 5e-5
-            else f"{signed(100 * number, 1)}%"
-        )
-
-    if gain.absolute.estimate == 0 and not gain.absolute.high:
-        return "no change", ""
-    interval = gain.relative or gain.absolute
-    if interval.low is None or interval.high is None:
-        return written(interval.estimate), ""
-    return written(interval.estimate), f"{written(interval.low)} to {written(interval.high)}"
-
-
 def called(evidence: Evidence, name: str) -> str:
     """Name a rule in a sentence."""
     if not isinstance(evidence.result, Design):
@@ -59,11 +34,6 @@ def called(evidence: Evidence, name: str) -> str:
     if name == evidence.candidates.challenger:
         return f"the tuned “{evidence.result.family}”"
     return f"the untuned “{name}”"
-
-
-def opening(words: str) -> str:
-    """Start a sentence with ``words``, and leave the case of any name in them."""
-    return words[:1].upper() + words[1:]
 
 
 def headline(evidence: Evidence) -> tuple[str, str]:
@@ -106,7 +76,6 @@ def headline(evidence: Evidence) -> tuple[str, str]:
 def cautions(evidence: Evidence) -> Iterator[str]:
     """Say what the gain does and does not show."""
     candidates, result = evidence.candidates, evidence.result
-    yield from _room_to_tune(evidence)
     if isinstance(result, Design):
         yield from _design_cautions(result)
         return
@@ -115,6 +84,8 @@ def cautions(evidence: Evidence) -> Iterator[str]:
         "out. A rule that was tuned on this log looks better here than it is"
         + (", and so does the best of several." if len(candidates.rules) > 2 else ".")
     )
+    if not candidates.wins:
+        yield "Nothing was tuned here. Tuning could earn more: lpauction design measures that."
     if not candidates.rules[candidates.baseline].truthful:
         yield (
             f"The baseline, {called(evidence, candidates.baseline)}, is not known to be truthful. If "
@@ -131,21 +102,6 @@ def cautions(evidence: Evidence) -> Iterator[str]:
         )
     if any(each.no_equilibrium is not None for each in result.mechanisms):
         yield "Rules at equilibrium assume that bidders know each other's values. None is recommended."
-
-
-def _room_to_tune(evidence: Evidence) -> Iterator[str]:
-    """Keep "nothing beats the baseline" from being read as "nothing could"."""
-    candidates, points = evidence.candidates, evidence.frontier.found
-    own = isinstance(evidence.result, Design) and evidence.result.family == evidence.family
-    if own or candidates.wins or not points or not candidates.rules[candidates.baseline].truthful:
-        return
-    if points[-1].revenue.is_clear:
-        gain, interval = gain_words(points[-1].revenue)
-        yield (
-            f"Tuning could earn more. A truthful design of the family “{evidence.family}”, made "
-            f"for the frontier below, shows {gain} in revenue (95% interval {interval}) on auctions "
-            "that it had not seen. It was not verified or audited."
-        )
 
 
 def _design_cautions(design: Design) -> Iterator[str]:
@@ -202,16 +158,11 @@ def _gain_card(evidence: Evidence, challenger: str) -> Card:
         rest = evidence.comparison[challenger]
         welfare, surplus = gain_words(rest.welfare)[0], gain_words(rest.surplus)[0]
         detail += f" Welfare: {welfare}. Bidders' surplus: {surplus}."
+    if candidates.gain.absolute.estimate and is_negligible(candidates.gain):
+        gain, detail = "About the same", f"The difference is {change}. {detail}"
     if not all(candidates.rules[name].truthful for name in (challenger, candidates.baseline)):
         return Card("open", subject, f"{gain}, not a forecast", detail)
     return Card("plain", subject, gain, detail)
-
-
-def scope(count: int, total: int) -> str:
-    """Say which of the log's auctions some work covers."""
-    if count < total:
-        return f"a random {count:,} of the {total:,} auctions"
-    return "the one auction" if total == 1 else f"all {total:,} auctions"
 
 
 def _prices_card(subject: str, attempt: Attempt[Verification], total: int) -> Card:

@@ -1,5 +1,6 @@
 """The report's tables, as text."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,8 +11,8 @@ from lpauction.designs.family import OptimalityBound
 from lpauction.evaluation.breakdowns import SlotPrices
 from lpauction.evaluation.comparison import MEASURES, Comparison
 from lpauction.mechanisms.base import Mechanism
-from lpauction.report.html.summary import gain_words, opening
 from lpauction.report.terminal.designs import parameter_rows, pricing_words
+from lpauction.report.words import gain_words, opening
 
 _MOST_ROWS = 20
 _MOST_SLOTS = 5
@@ -77,12 +78,16 @@ def price_table(prices: Mapping[str, SlotPrices]) -> HtmlTable:
     slots = len(next(iter(prices.values())).price)
     shown = range(min(slots, _MOST_SLOTS))
     rows: list[list[str | tuple[str, ...]]] = [
-        [name, *((amount(each.price[at], 4) or "–", f"{each.sold[at]:.0%} sold") for at in shown)]
+        [name, *((amount(each.price[at], 4) or "–", _sold(each.sold[at])) for at in shown)]
         for name, each in prices.items()
     ]
-    caption = "Mean price per click, and how often the slot is sold"
+    caption = "Mean price per click, and how often the slot is sold on the pages that have it"
     caption += f": the first {len(shown)} of {slots:,} slots" * (slots > len(shown))
     return HtmlTable(caption, ["Mechanism", *(f"Slot {at + 1}" for at in shown)], rows)
+
+
+def _sold(share: float) -> str:
+    return "on no page" if math.isnan(share) else f"{share:.0%} sold"
 
 
 def parameter_tables(name: str, rule: Mechanism) -> tuple[str, list[HtmlTable]]:

@@ -9,6 +9,7 @@ from lpauction.core.display import amount, counted
 from lpauction.evaluation.comparison import MEASURES
 from lpauction.report.terminal.layout import Part, first_of, table
 from lpauction.report.terminal.outcomes import frame_table
+from lpauction.report.words import scope
 
 if TYPE_CHECKING:
     from lpauction.designs.family import Fit
@@ -74,7 +75,7 @@ def design_parts(design: Design, out: str | None) -> Iterator[Part]:
                 for point in design.frontier
             ),
         )
-    yield f"{design.family}, fitted on all {counted(design.auctions, 'auction')}:"
+    yield f"{design.family}, fitted on {scope(design.fitted_on, design.auctions)}:"
     yield from fit_parts(design.fit, design.notes, out)
 
 

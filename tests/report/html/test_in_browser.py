@@ -20,7 +20,6 @@ def browser():
 def _small_samples():
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(evidence._BUDGETS, "kernels", evidence._Budget(20_000, 5, 2_000))
-        patch.setattr(evidence, "_FRONTIER_FITTED", 100)
         yield
 
 

@@ -4,15 +4,25 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from lpauction import Auctions, InputError, compare, design, load_mechanism, open_log, paper_market
+from lpauction import (
+    Auctions,
+    InputError,
+    compare,
+    design,
+    load_mechanism,
+    open_log,
+    paper_market,
+    read_auctions,
+)
 from lpauction.evaluation.intervals import Interval
 from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 from lpauction.report.html import sections as page_sections
 from lpauction.report.html.page import write_report
 from lpauction.workflows import evidence
-from lpauction.workflows.evidence import candidates_in
+from lpauction.workflows.candidates import candidates_in
 from support.commands import invoke
 from support.pages import Page, report
 
@@ -26,7 +36,6 @@ def _quickly(monkeypatch):
     monkeypatch.setitem(evidence._BUDGETS, "kernels", evidence._Budget(20_000, 5, 2_000))
     monkeypatch.setitem(evidence._BUDGETS, "python", evidence._Budget(50, 5, 500))
     monkeypatch.setitem(evidence._BUDGETS, "solver", evidence._Budget(3, 2, 60))
-    monkeypatch.setattr(evidence, "_FRONTIER_FITTED", 20)
     monkeypatch.setattr(page_sections, "drawing", lambda *_: None)
 
 
@@ -83,6 +92,25 @@ def test_a_clear_gain_comes_before_a_larger_doubtful_one():
         found, mechanisms=(*found.mechanisms[:2], replace(found["lucky"], revenue=doubtful))
     )
     assert candidates_in(found).challenger == "floor"
+
+
+def test_a_sure_but_negligible_difference_is_no_reason_to_switch(tmp_path):
+    # Every lone bid pays the reserve, so the higher one gains exactly 0.01%.
+    auctions = Auctions.from_arrays(np.full((20, 1), 5.0), [1])
+    rules = {"today": {"reserve": 1.0}, "hair": {"reserve": 1.0001}}
+    assert compare(auctions, rules)["hair"].revenue.is_clear
+    page = compared(tmp_path, auctions, rules)
+    assert page.headline.startswith("Keep “today”")
+    assert page.findings[0] == "About the same"
+    assert "The difference is +0.01%" in page.text
+
+
+def test_a_slot_is_unsold_only_on_a_page_that_has_it(tmp_path):
+    rows = {"auction": [1, 1, 2, 2, 3, 4], "bid": [5, 3, 5, 3, 5, 5], "size": [2, 2, 1, 1, 2, 1]}
+    log = pd.DataFrame(rows).assign(bidder=list("ababaa"))
+    auctions = read_auctions(log, [1, 0.5, 0.2], columns={"slots": "size"})
+    page = compared(tmp_path, auctions, ["vcg"])
+    assert page.texts["small"][-3:] == ["100% sold", "50% sold", "on no page"]
 
 
 class Overcharging(ScoredMechanism):
@@ -172,6 +200,11 @@ def test_the_commands_check_the_path_first_and_then_write(tmp_path, bids, comman
     assert "there is no folder" in refused.output
     printed = invoke(*command, bids, "--ctr", "1,0.5", "--html", path).output
     assert Page(path).headline in printed
+
+
+def test_a_sampled_fit_is_not_said_to_cover_the_log(bids):
+    shown = invoke("design", bids, "--ctr", 1, "--family", "rank", "--sample", 20).stdout
+    assert "fitted on a random 20 of the 60 auctions" in shown
 
 
 def test_the_command_fails_only_on_a_broken_promise(tmp_path, bids, monkeypatch):
