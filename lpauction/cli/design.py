@@ -38,7 +38,19 @@ def _objective(_context: object, _option: object, given: str) -> str | float:
     "--family",
     required=True,
     type=click.Choice(choices.FAMILIES),
-    help="What to tune. Start with rank-reserve for a ranking, or affine for a matching.",
+    help="What to tune. Start with reserves, which keeps today's rule; the others replace it.",
+)
+@click.option("--baseline", metavar="M", help="Today's rule. The gain is measured against it.")
+@click.option(
+    "--by",
+    multiple=True,
+    metavar="COLUMN",
+    help="For reserves: a column whose values may get their own. Repeatable.",
+)
+@click.option(
+    "--own-terms",
+    is_flag=True,
+    help="Let a bidder have terms of its own even where its bids stand, which rewards shading.",
 )
 @click.option(
     "--objective",
@@ -57,6 +69,11 @@ def _objective(_context: object, _option: object, given: str) -> str | float:
     default=0.5,
     show_default=True,
     help="The share of auctions on which the gain is measured; 0 for none.",
+)
+@click.option(
+    "--holdout-by",
+    type=click.Choice(choices.HOLDOUTS),
+    help="Hold out the latest auctions, or any. The default is time, where the log has it.",
 )
 @click.option(
     "--frontier",
@@ -82,6 +99,7 @@ def _objective(_context: object, _option: object, given: str) -> str | float:
 @click.option("--randomised/--deterministic", default=True, help="For optimal: an LP, or a MIP.")
 @click.option("--sample", default=100_000, show_default=True, help="The most auctions to fit on.")
 @click.option("--out", metavar="M.toml", help="Write the tuned mechanism here.")
+@click.option("--table", metavar="FILE", help="Write the tuned terms here, one row a segment.")
 @click.option("--export", metavar="MODEL.lp", help="Write the design's LP or MIP here.")
 @_html
 @options.on_dask
@@ -90,12 +108,13 @@ def design(
     log: options.LogArguments,
     family: str,
     out: str | None,
+    table: str | None,
     export: str | None,
     html: str | None,
     as_json: bool,
     **how: Any,
 ) -> None:
-    """Tune a truthful mechanism to a log, and measure its gain.
+    """Tune a mechanism to a log, and forecast its gain over today's rule.
 
     The gain is measured on held-out auctions. The mechanism is then fitted again on all of them,
     or on a sample of a large log. For --family optimal, BIDS may instead be a table of types
@@ -103,17 +122,21 @@ def design(
 
     \b
     Example:
+      lpauction design bids.csv --ctr ctr.csv --family reserves --baseline gsp
       lpauction design bids.csv --ctr ctr.csv --family rank-reserve --out tuned.toml
       lpauction design bids.csv --ctr ctr.csv --family myerson --html report.html
     """
     from lpauction.designs import result as results
     from lpauction.designs.family import FAMILIES
     from lpauction.files.mechanisms import save_mechanism
+    from lpauction.files.output.tables import check_format
     from lpauction.files.tables.options import ReadOptions
     from lpauction.files.type_table import is_type_table
     from lpauction.report.terminal.designs import design_parts, fit_parts
 
-    log.check_outputs(out, export, html)
+    log.check_outputs(out, table, export, html, inputs=[how["baseline"]] if how["baseline"] else [])
+    if table is not None:
+        check_format(table, 1)
     _check_page(html)
     if export is not None and (how["method"] or next(iter(FAMILIES[family].methods))) == "search":
         raise InputError("A search has no model to export. Drop --export, or use --method mip.")
@@ -135,6 +158,11 @@ def design(
         fit, summary, parts = found.fit, found.to_dict(), partial(design_parts, found, out)
     if export is not None:
         _export(fit.model, export)
+    if table is not None:
+        from lpauction.designs.terms_table import write_terms
+
+        write_terms(fit, table)
+        summary["table"] = table
     if out is not None:
         save_mechanism(fit.mechanism, out)
     _finish(as_json, {**summary, "out": out}, parts, html, evidence)
@@ -178,6 +206,10 @@ def _over_types(log: options.LogArguments, how: dict[str, Any]) -> Fit:
             f"{log.bids} is a table of types, which is solved exactly as it stands. "
             "Drop --frontier, --bins and --method search; --objective SHARE gives any one blend."
         )
+    for name in ("baseline", "by", "holdout_by", "own_terms"):
+        if how[name]:
+            flag = name.replace("_", "-")
+            raise InputError(f"{log.bids} is a table of types, not a bid log. Drop --{flag}.")
     if "repeated" in log.reading:
         raise InputError(f"{log.bids} is a table of types, not a bid history. Drop --repeated.")
     if flags := sorted(log.reading.keys() & {"where", "skip_empty_bids", "wide"}):

@@ -3,6 +3,7 @@
 import atexit
 import gc
 import json
+import math
 import os
 import signal
 import sys
@@ -169,6 +170,12 @@ def _bar(description: str, total: float | None) -> Iterator[progress.Advance]:
     from rich.console import Console
     from rich.progress import Progress
 
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bars:
+    # The time left follows the pace of the whole task, not that of its last few steps.
+    with Progress(
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        speed_estimate_period=math.inf,
+    ) as bars:
         task = bars.add_task(description, total=total)
         yield lambda steps: bars.advance(task, steps)

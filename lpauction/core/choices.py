@@ -4,6 +4,7 @@ SOLVERS = {"highs": "HiGHS", "cbc": "CBC"}
 """Each solver's adapter in ``solvers/adapters/``, and what reports call it."""
 
 ENGINES = ("fast", *SOLVERS)
-FAMILIES = ("rank", "rank-reserve", "myerson", "affine", "posted-prices", "optimal")
+FAMILIES = ("reserves", "rank", "rank-reserve", "myerson", "affine", "posted-prices", "optimal")
 METHODS = ("search", "mip")
+HOLDOUTS = ("time", "random")
 INCENTIVES = ("dominant", "bayesian")

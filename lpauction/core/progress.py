@@ -7,6 +7,8 @@ from contextvars import ContextVar
 Advance = Callable[[float], None]
 Display = Callable[[str, float | None], AbstractContextManager[Advance]]
 
+_REPLAYS = ("Pricing", "Comparing")  # Long work opens these tasks by the dozen.
+_BRIEF, _LONG = 0.02, 0.8
 _display: ContextVar[Display | None] = ContextVar("display", default=None)
 
 
@@ -30,3 +32,25 @@ def track(description: str, total: float | None) -> Iterator[Advance]:
     task = display(description, total) if display else nullcontext(lambda _steps: None)
     with task as advance, shown_by(None):
         yield advance
+
+
+@contextmanager
+def portion(advance: Advance, steps: float) -> Iterator[None]:
+    """Let the enclosed work make up ``steps`` of an open task, and advance that as it goes.
+
+    Nobody knows how many tasks the work will open, so each takes a share of the steps that are left.
+    """
+    left = steps
+
+    def forward(amount: float) -> None:
+        nonlocal left
+        advance(min(amount, left))
+        left -= min(amount, left)
+
+    def display(description: str, total: float | None) -> AbstractContextManager[Advance]:
+        rate = left * (_BRIEF if description in _REPLAYS else _LONG) / total if total else 0.0
+        return nullcontext(lambda done: forward(done * rate))
+
+    with shown_by(display):
+        yield
+    forward(left)

@@ -1,29 +1,34 @@
 """Fit a mechanism on some auctions, measure it on the rest, and fit it again on all."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
+from lpauction.checks.vetting import vetted
 from lpauction.core.arrays import Seed, generator
 from lpauction.core.errors import InputError, check_choice
-from lpauction.core.progress import track
+from lpauction.core.progress import portion, track
 from lpauction.designs.by_keyword import fit_by_keyword
 from lpauction.designs.family import FAMILIES, Family, Fit, FitOptions
-from lpauction.designs.result import CTR_BASELINE, TUNED, Design, FrontierPoint
-from lpauction.evaluation import splits
-from lpauction.evaluation.compare import PairedTotals
+from lpauction.designs.forecast import cautions, forecast, frontier_points, period_of
+from lpauction.designs.result import CTR_BASELINE, TUNED, Design
+from lpauction.evaluation.forecast.trial import Trial
+from lpauction.evaluation.holdout import splits
+from lpauction.evaluation.holdout.periods import recent
+from lpauction.evaluation.intervals import Gain
 from lpauction.evaluation.objective import objective_name, revenue_share
-from lpauction.evaluation.splits import Split
 from lpauction.evaluation.upper_bound import upper_bound
+from lpauction.files.mechanisms import MechanismSource, load_mechanism
 from lpauction.logs.parts import Parts, as_parts
 from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.base import Mechanism
-from lpauction.mechanisms.schema.load import built_in
 from lpauction.mechanisms.scored.mechanism import ScoredMechanism
+
+_MEASURING = 0.4  # about what the forecast costs, as a share of one fit on the whole log
 
 
 def design(
@@ -42,13 +47,18 @@ def design(
     incentives: str = "dominant",
     randomised: bool = True,
     sample: int | None = None,
+    baseline: MechanismSource | None = None,
+    by: str | Sequence[str] = (),
+    holdout_by: str | None = None,
+    own_terms: bool = False,
     rng: Seed = None,
 ) -> Design:
-    """Tune a truthful mechanism to a log, and measure its gain on auctions that it has not seen.
+    """Tune a mechanism to a log, and forecast its gain from auctions that it has not seen.
 
     Args:
         auctions: the log, whose bids are treated as values.
-        family: "rank", "rank-reserve", "myerson", "affine", "posted-prices" or "optimal".
+        family: "reserves", which keeps the baseline and tunes its reserves; or the truthful "rank",
+            "rank-reserve", "myerson", "affine", "posted-prices" or "optimal".
         objective: "revenue", "welfare", or s for the blend s × revenue + (1 − s) × welfare.
         method: "search" or "mip". The default is "mip" for "posted-prices" and "optimal".
         holdout: the share of the auctions on which the gain is measured; 0 for none.
@@ -60,6 +70,11 @@ def design(
             "bayesian", and ``randomised`` makes the model an LP and not a MIP.
         sample: the most auctions to fit on; None for all. The gain is still measured on the
             held-out share of the whole log.
+        baseline: today's rule, as ``load_mechanism`` takes it. Without it the gain is against a
+            textbook rule, and nothing is recommended.
+        by: for "reserves", the columns whose values may get terms of their own.
+        holdout_by: "time" or "random". The default is "time" if the log has one.
+        own_terms: let a bidder have terms of its own even where its bids stand.
         rng: draws the held-out auctions and the search's starts.
     """
     parts = as_parts(auctions)
@@ -74,96 +89,114 @@ def design(
     share = revenue_share(objective)
     method = method or next(iter(chosen.methods))
     check_choice(f"The method for {family}", method, chosen.methods)
+    columns = tuple(dict.fromkeys([by] if isinstance(by, str) else by))
+    if columns and not chosen.amends:
+        raise InputError(f'by is for the family "reserves", not "{family}". Drop it, or use that.')
+    rule = load_mechanism(chosen.baseline if baseline is None else baseline)
     options = kind(
-        revenue_share=share, method=method, solver=solver, time_limit=time_limit, gap=gap
+        revenue_share=share,
+        method=method,
+        solver=solver,
+        time_limit=time_limit,
+        gap=gap,
+        baseline=rule if baseline is not None or chosen.amends else None,
+        by=columns,
+        own_terms=own_terms,
+        by_keyword=by_keyword,
     )
     if not (isinstance(frontier, Integral) and (frontier == 0 or 2 <= frontier <= 101)):
         raise InputError(f"frontier is {frontier!r}. Give from 2 to 101 points, or 0 for none.")
     # Seeds of their own keep the final mechanism the same whatever share is held out.
-    splitting, trying, fitting, _ = generator(rng).integers(2**63, size=4).tolist()
+    splitting, trying, fitting, redrawing = generator(rng).integers(2**63, size=4).tolist()
     # Without a pooled design, a keyword that the fit never saw would have no mechanism at all.
-    split = splits.split(parts, holdout, sample, splitting, every_keyword=not chosen.pools)
-    with track(f"Tuning {family}", 1 + bool(holdout) + frontier) as advance:
-        tuner = _Tuner(chosen, options, by_keyword)
-        # The whole log goes first, so that a model too large for it is refused at once.
-        final = tuner.fit(split.fitted, share, fitting)
-        advance(1)
-        trials = {share: final.mechanism} if split.seen is split.fitted else {}
-        shares = np.linspace(0, 1, frontier).tolist()
-        for each in (share, *shares):
-            if each not in trials:
-                trials[each] = tuner.fit(split.seen, each, trying).mechanism
-            advance(1)
-    trial = trials[share]
-    totals = _against(chosen.baseline, trial, split, share)
-    gain = totals.gain(TUNED, "objective")
-    # Where click rates differ, ranking by bid alone is easy to beat, and few would be running it.
-    over_ctr = None
-    if holdout and chosen.baseline == "rank" and split.typical.clicks_differ:
-        over_ctr = _against(CTR_BASELINE, trial, split, share).gain(TUNED, "objective")
-    notes = [*_on_inferred_values(split.fitted), *final.notes]
-    if holdout and chosen.pools:
-        notes[:0] = _on_pooling(cast(ScoredMechanism, trial), split, share)
-    rules = {chosen.baseline: built_in(chosen.baseline), TUNED: trial}
-    return Design(
-        family=family,
-        objective=objective_name(share),
-        baseline=chosen.baseline,
-        auctions=parts.count,
-        fitted_on=len(split.fitted),
-        fit=replace(final, notes=tuple(notes)),
-        held_out=totals.comparison(rules, {}) if holdout else None,
-        gain=gain if holdout else None,
-        gain_over_ctr=over_ctr,
-        ceiling=upper_bound(split.typical, share, gain.mean),
-        frontier=tuple(_point(chosen.baseline, trials[each], split, each) for each in shares),
+    split = splits.split(parts, holdout, holdout_by, sample, splitting, not chosen.pools)
+    quiet = vetted(rule, parts)
+    if baseline is not None:  # A rule that does not fit the log is better found before a search.
+        quiet.run(split.fitted.take(slice(1)), rng=0)
+    for column in columns:
+        split.fitted.coded(column)
+
+    # Trimming could drop a keyword, too.
+    fitted, *seen = (
+        recent(each) if chosen.pools else each
+        for each in (split.fitted, *(fold.seen for fold in split.folds))
     )
+    shares = np.linspace(0, 1, frontier).tolist()
+    blends = [each for each in dict.fromkeys((share, *shares)) if holdout or each != share]
+    measuring = _MEASURING * split.fitted.rows
+    work = fitted.rows + len(blends) * sum(each.rows for each in seen) + measuring
+    with track(f"Tuning {family}", work) as advance:
+        tuner = _Tuner(chosen, options, advance)
+        # The whole log goes first, so that a model too large for it is refused at once.
+        final = tuner.fit(fitted, share, fitting)
+        tried = {share: [_quietened(final.mechanism)]}
+        for each in blends:
+            tried[each] = [_quietened(tuner.fit(some, each, trying).mechanism) for some in seen]
+        trial = Trial(
+            parts=parts,
+            split=split,
+            name=rule.name if rule.name != TUNED else f"{TUNED} (today)",
+            baseline=quiet,
+            rules=tried[share],
+            final=_quietened(final.mechanism),
+            share=share,
+            seed=redrawing,
+        )
+        with portion(advance, measuring):
+            gain = _gain(trial)
+            typical = trial.latest if len(split.fitted) == parts.count else split.fitted
+            found = Design(
+                family=family,
+                objective=objective_name(share),
+                baseline=trial.name,
+                baseline_rule=rule,
+                baseline_is_today=baseline is not None,
+                auctions=parts.count,
+                fitted_on=len(fitted),
+                fit=final,
+                held_out=None,
+                held_out_by=split.by,
+                how_held_out=split.words,
+                gain=None,
+                gain_over_ctr=None,
+                ceiling=upper_bound(typical, share, gain.mean if trial.final.truthful else 0.0),
+                frontier=frontier_points(trial, {each: tried[each] for each in shares}),
+                period=period_of(trial),
+                cautions=tuple(cautions(trial, len(fitted), own_terms)),
+            )
+            if not holdout:
+                return found
+            # Where click rates differ, ranking by bid alone is easy to beat, and few would run it.
+            if baseline is None and chosen.baseline == "rank" and typical.clicks_differ:
+                by_ctr = replace(trial, name=CTR_BASELINE, baseline=load_mechanism(CTR_BASELINE))
+                found = replace(found, gain_over_ctr=_gain(by_ctr))
+            return forecast(found, trial, options)
 
 
 @dataclass(frozen=True)
 class _Tuner:
     family: Family
     options: FitOptions
-    by_keyword: bool
+    advance: Callable[[float], None]
 
     def fit(self, auctions: Auctions, share: float, seed: int) -> Fit:
         options = replace(self.options, revenue_share=share)
-        if self.by_keyword:
-            return fit_by_keyword(auctions, self.family, options, generator(seed))
-        return self.family.fitter(options.method)(auctions, options, generator(seed))
+        with portion(self.advance, auctions.rows):
+            if options.by_keyword and not self.family.amends:
+                return fit_by_keyword(auctions, self.family, options, generator(seed))
+            return self.family.fitter(options.method)(auctions, options, generator(seed))
 
 
-def _on_inferred_values(auctions: Auctions) -> Iterator[str]:
-    if {"value_low", "value_high"} & auctions.attributes.keys():
-        yield (
-            "These bids are one end of bounds on values that were inferred from other bids. The gain "
-            "can differ greatly at the other end: try --column bid=value_low and value_high."
-        )
+def _quietened(rule: Mechanism) -> Mechanism:
+    """Return a fitted rule for use on parts of its log, in which a segment may match nothing."""
+    return replace(rule, quiet=True) if isinstance(rule, ScoredMechanism) else rule
 
 
-def _on_pooling(trial: ScoredMechanism, split: Split, share: float) -> Iterator[str]:
-    """Say if the keywords' own designs do worse, held out, than the pooled one beside them."""
-    if trial.keywords:
-        gain = split.measure({TUNED: trial, "pooled": replace(trial, keywords={})}, share).gain(
-            "pooled", "objective"
-        )
-        if gain.absolute.estimate > 0:
-            yield (
-                f"One design for all keywords does better on the held-out auctions, by {gain}. "
-                "--pool-keywords gives that."
-            )
-
-
-def _against(baseline: str, trial: Mechanism, split: Split, share: float) -> PairedTotals:
+def _gain(trial: Trial) -> Gain:
     try:
-        return split.measure({baseline: built_in(baseline), TUNED: trial}, share)
+        return trial.totals.gain(TUNED, "objective")
     except InputError as error:
         raise InputError(
             f"The design fitted without the held-out auctions cannot run on them: {error} "
             "Or set holdout to 0, to fit without measuring."
         ) from error
-
-
-def _point(baseline: str, trial: Mechanism, split: Split, share: float) -> FrontierPoint:
-    totals = _against(baseline, trial, split, share)
-    return FrontierPoint(share, totals.gain(TUNED, "revenue"), totals.gain(TUNED, "welfare"), trial)

@@ -28,6 +28,10 @@ class FitOptions:
         revenue_share: the objective is this share of revenue, plus the rest of welfare.
         method: "search" or "mip", whichever of them the family has.
         time_limit: seconds for all the solves of one fit, and ``gap`` when each may stop.
+        baseline: today's rule; None if it was not given.
+        by: the columns whose values may get terms of their own.
+        own_terms: whether a bidder may get terms of its own even where its bids stand.
+        by_keyword: whether a keyword may get terms of its own.
     """
 
     revenue_share: float = 1.0
@@ -35,6 +39,10 @@ class FitOptions:
     solver: str = "highs"
     time_limit: float = 60.0
     gap: float = 0.0
+    baseline: Mechanism | None = None
+    by: tuple[str, ...] = ()
+    own_terms: bool = False
+    by_keyword: bool = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "solver", solver_name(self.solver))
@@ -113,15 +121,18 @@ class Family:
     """A set of mechanisms to choose from.
 
     Attributes:
-        baseline: the built-in rule that it is measured against.
+        baseline: the built-in rule that it is measured against, unless today's is given.
         methods: where each method's fitter lives, as "module.function"; the first is the default.
             They load on demand, since most bring Pyomo or a kernel with them.
         pools: whether one member can serve several keywords, and so be the default for new ones.
+        amends: whether it keeps the baseline and changes some terms. Its fitter then always gets
+            a baseline, and the whole log, and sees to keywords and segments itself.
     """
 
     baseline: str
     methods: Mapping[str, str]
     pools: bool = True
+    amends: bool = False
 
     def fitter(self, method: str) -> Fitter:
         """Return the function that fits this family by ``method``."""
@@ -130,6 +141,7 @@ class Family:
 
 
 FAMILIES = {
+    "reserves": Family("gsp", {"search": "reserves.fit.fit"}, amends=True),
     "rank": Family("rank", {"search": "rank.search.fit_weights", "mip": "rank.mip.fit_weights"}),
     "rank-reserve": Family(
         "rank", {"search": "rank.search.fit_reserves", "mip": "rank.mip.fit_reserves"}

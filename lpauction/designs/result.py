@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 from lpauction.core.display import amount, card, lines
 from lpauction.designs.family import Fit, OptimalityBound
 from lpauction.evaluation.comparison import BIDS_AS_VALUES, Comparison
-from lpauction.evaluation.intervals import Gain
+from lpauction.evaluation.forecast.live_test import LiveTest
+from lpauction.evaluation.forecast.slices import Slice
+from lpauction.evaluation.forecast.stress import Stress
+from lpauction.evaluation.forecast.trial import TUNED
+from lpauction.evaluation.intervals import Gain, Interval
 from lpauction.evaluation.upper_bound import UpperBound
 from lpauction.mechanisms.base import Mechanism
 
@@ -18,13 +22,15 @@ if TYPE_CHECKING:
     import pandas as pd
     import pyomo.environ as pyo
 
-TUNED, CTR_BASELINE = "tuned", "rank-ctr"
+__all__ = ["CTR_BASELINE", "TUNED", "Design", "FrontierPoint", "Period", "fit_summary"]
+
+CTR_BASELINE = "rank-ctr"
 _FEW_HELD_OUT = 100
 
 
 @dataclass(frozen=True)
 class FrontierPoint:
-    """The family's design for one blend, and what it earns against the untuned rule."""
+    """The family's design for one blend, and what it earns against the baseline."""
 
     revenue_share: float
     revenue: Gain
@@ -37,19 +43,42 @@ class FrontierPoint:
         return {"revenue_share": self.revenue_share, **gains}
 
 
+@dataclass(frozen=True)
+class Period:
+    """The log's first and last days, and how many ``days`` it lasts; None if it has no dates."""
+
+    start: str
+    end: str
+    days: float | None
+
+    def __str__(self) -> str:
+        return f"{self.start} to {self.end}"
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Design:
     """The result of ``design``.
 
     Attributes:
         family: what was searched, and ``objective`` for what.
-        baseline: the untuned rule.
+        baseline: the name of the rule to beat, and ``baseline_rule`` that rule.
+        baseline_is_today: whether it was given as today's rule, or is a textbook one.
         auctions: how many there were in all.
-        fitted_on: how many of them the mechanism was fitted on: all, or a large log's sample.
+        fitted_on: how many of them the mechanism was fitted on: all, a large log's sample, or
+            the latest where bids drift.
         fit: what was fitted on those; ``mechanism``, ``proof``, ``model`` and ``tables`` read it.
-        held_out: the untuned rule, and the rule "tuned" without these auctions, run on them. None
+        held_out: the baseline, and the rule "tuned" without these auctions, run on them. None
             if none were held out, as are ``gain`` and ``gain_over_ctr``.
-        gain: the objective on those auctions, against the untuned rule's.
+        held_out_by: "time", "bids", "auctions" or None, and ``how_held_out`` that in words.
+        gain: the objective on those auctions against the baseline's, with an interval for the
+            next period. None if there is ``no_forecast``.
+        no_forecast: why a replay cannot tell the gain; None if it can. ``revenue_range`` may then
+            hold the relative change in revenue at the two ends of the bounds on values.
+        stress: the gain after each of some small changes in the market.
+        by_day: the held-out gain on each day, and ``by_segment`` in the largest segments.
+        period: when the log ran; None if it has no time.
+        live_test: the experiment that would show the gain; None unless it ``beats_default``.
+        cautions: what could make the gain wrong, the gravest first.
         gain_over_ctr: the same against "rank-ctr", for a rank rule where click rates differ.
         ceiling: what no truthful mechanism can beat there, or on the whole log with none held out.
         frontier: designs from all welfare to all revenue, measured as ``ceiling`` is.
@@ -66,6 +95,18 @@ class Design:
     gain_over_ctr: Gain | None
     ceiling: UpperBound
     frontier: tuple[FrontierPoint, ...]
+    baseline_rule: Mechanism
+    baseline_is_today: bool = False
+    held_out_by: str | None = None
+    how_held_out: str = ""
+    no_forecast: str | None = None
+    revenue_range: tuple[float, float] | None = None
+    stress: tuple[Stress, ...] = ()
+    by_day: tuple[Slice, ...] = ()
+    by_segment: tuple[Slice, ...] = ()
+    period: Period | None = None
+    live_test: LiveTest | None = None
+    cautions: tuple[str, ...] = (BIDS_AS_VALUES,)
 
     def __repr__(self) -> str:
         return f"<Design: {self.family} on {self.auctions:,} auctions. {self.verdict}>"
@@ -96,15 +137,43 @@ class Design:
 
     @property
     def beats_default(self) -> bool | None:
-        """Whether the whole interval of ``gain`` is above zero; None if nothing was held out."""
-        return None if self.gain is None else self.gain.is_clear
+        """Whether ``gain`` is clearly above zero and survives the stress; None with no holdout."""
+        if self.gain is None:
+            return None if self.held_out is None else False
+        return self.gain.is_clear and all(each.survived for each in self.stress)
+
+    @property
+    def recommended(self) -> bool:
+        """Whether the rule beats the one that runs today."""
+        return self.baseline_is_today and bool(self.beats_default)
+
+    @property
+    def total_gain(self) -> Interval | None:
+        """``gain`` in money, over as many auctions as the log has."""
+        if self.gain is None:
+            return None
+        each = asdict(self.gain.absolute).values()
+        return Interval(*(amount and amount * self.auctions for amount in each))
+
+    @property
+    def caution(self) -> str:
+        """The gravest of the ``cautions``."""
+        return self.cautions[0]
 
     @property
     def verdict(self) -> str:
-        """What the held-out auctions say, in a sentence."""
+        """What the held-out auctions say, and what follows from it."""
         if self.gain is None:
-            return "No auctions were held out, so the gain was not measured."
-        return self._against(self.baseline, self.gain)
+            return self.no_forecast or "No auctions were held out, so the gain was not measured."
+        rule = "today's rule" if self.baseline_is_today else "the untuned"
+        said = self._against(f'{rule} "{self.baseline}"', self.gain, bool(self.beats_default))
+        if self.gain.is_clear and not self.beats_default:
+            lost = "; ".join(each.name for each in self.stress if not each.survived)
+            said += f" The gain is lost under stress: {lost}."
+        if not self.baseline_is_today:
+            return f"{said} That is a textbook rule: give the one that runs today with --baseline."
+        advice = "Adopt it if a live test agrees." if self.recommended else "Keep today's rule."
+        return f"{said} {advice}"
 
     @property
     def headroom(self) -> str:
@@ -118,24 +187,26 @@ class Design:
     @property
     def notes(self) -> tuple[str, ...]:
         """What else a reader must know before trusting the verdict."""
-        notes = [BIDS_AS_VALUES]
+        notes = list(self.cautions)
+        if gain := self.gain_over_ctr:
+            notes.append(self._against(f'the untuned "{CTR_BASELINE}"', gain, gain.is_clear))
         if self.fitted_on < self.auctions:
             notes.append(
-                f"The mechanism was fitted, and the upper bound estimated, on a sample of "
-                f"{self.fitted_on:,} of the {self.auctions:,} auctions."
+                f"The mechanism was fitted on a sample of {self.fitted_on:,} of the "
+                f"{self.auctions:,} auctions."
             )
-        if self.gain_over_ctr:
-            notes.append(self._against(CTR_BASELINE, self.gain_over_ctr))
         if self.held_out and self.held_out.auctions < _FEW_HELD_OUT:
             notes.append(f"With {self.held_out.auctions} auctions held out, the interval is rough.")
         return (*notes, *self.fit.notes)
 
-    def _against(self, baseline: str, gain: Gain) -> str:
+    def _against(self, baseline: str, gain: Gain, beats: bool) -> str:
         interval, form = (gain.relative, "+.2%") if gain.relative else (gain.absolute, "+,.6g")
+        ends = "too little evidence for an interval"
+        if interval.low is not None:
+            ends = f"95% interval {interval.low:{form}} to {interval.high:{form}}"
         return (
-            f'Tuning {"beats" if gain.is_clear else "does not beat"} the untuned "{baseline}" on '
-            f"held-out auctions: {self.objective} {interval.estimate:{form}} "
-            f"(95% interval {interval.low:{form}} to {interval.high:{form}})."
+            f"Tuning {'beats' if beats else 'does not beat'} {baseline} on held-out auctions: "
+            f"{self.objective} {interval.estimate:{form}} ({ends})."
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -149,7 +220,20 @@ class Design:
             "gain": self.gain and self.gain.to_dict(),
             "gain_over_ctr": self.gain_over_ctr and self.gain_over_ctr.to_dict(),
             "beats_default": self.beats_default,
+            "recommended": self.recommended,
+            "baseline_is_today": self.baseline_is_today,
             "verdict": self.verdict,
+            "caution": self.caution,
+            "total_gain": self.total_gain and asdict(self.total_gain),
+            "period": self.period and asdict(self.period),
+            "no_forecast": self.no_forecast,
+            "revenue_range": self.revenue_range and list(self.revenue_range),
+            "stress": [each.to_dict() for each in self.stress],
+            "by_day": [each.to_dict() for each in self.by_day],
+            "by_segment": [each.to_dict() for each in self.by_segment],
+            "live_test": self.live_test and self.live_test.to_dict(),
+            "held_out_by": self.held_out_by,
+            "how_held_out": self.how_held_out,
             "held_out": self.held_out and self.held_out.to_dict(),
             "ceiling": self.ceiling.to_dict(),
             "frontier": [point.to_dict() for point in self.frontier],

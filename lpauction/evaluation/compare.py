@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 from collections import defaultdict
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from operator import add
 
@@ -16,19 +16,23 @@ from lpauction.bidders.base import TRUTHFUL, BidderModel
 from lpauction.bidders.envy_free import EnvyFree
 from lpauction.bidders.next_price import is_next_price_rank
 from lpauction.checks.vetting import vetted
-from lpauction.core.arrays import TIE, Floats, Seed
+from lpauction.core.arrays import TIE, Bools, Floats, Seed
 from lpauction.core.errors import InputError
 from lpauction.core.progress import track
 from lpauction.evaluation.comparison import MEASURES, Comparison, MechanismMetrics
+from lpauction.evaluation.holdout import clusters
+from lpauction.evaluation.holdout.periods import Calendar
+from lpauction.evaluation.holdout.standing import bids_stand
 from lpauction.evaluation.intervals import Gain, PairedSums
 from lpauction.evaluation.objective import blended
 from lpauction.files.mechanisms import MechanismSource, load_mechanism
-from lpauction.logs.parts import Parts, Wanted, as_parts, chosen_in
+from lpauction.logs.parts import Parts, as_parts
 from lpauction.market.auctions import Auctions
 from lpauction.market.outcome import Outcome
 from lpauction.mechanisms.base import Mechanism
 
 _CHUNK_ROWS = 1 << 19
+_CLUSTERED = 100_000  # auctions in which to look for days and standing bids
 
 
 def compare(
@@ -52,7 +56,33 @@ def compare(
         mechanisms = _built_in(list(parts.map(_traits, "Choosing rules")))
     named = by_name(mechanisms)
     named, bidders = _with_equilibria(named) if equilibrium else (named, {})
-    return measure(parts, named, rng=rng, bidders=bidders).comparison(named, bidders)
+    totals = measure(parts, named, rng=rng, bidders=bidders)
+    margins = _cluster_margins(parts, named, bidders, rng)
+    return replace(totals, margins=margins).comparison(named, bidders)
+
+
+def _cluster_margins(
+    parts: Parts, named: Mapping[str, Mechanism], bidders: Mapping[str, BidderModel], rng: Seed
+) -> dict[tuple[str, str], Floats]:
+    """Find how wide the intervals must be, if the log has days or standing bids."""
+    sample = parts.sample(_CLUSTERED)
+    calendar, standing = Calendar.of(sample), bids_stand(sample)
+    if len(named) == 1 or not (calendar or standing):
+        return {}
+    margins: dict[tuple[str, str], Floats] = {}
+    baseline = None
+    for name, rule in named.items():
+        outcome, _ = bidders.get(name, TRUTHFUL).play(vetted(rule, parts), sample, rng)
+        amounts = measures_of(outcome, 1.0)
+        if baseline is None:
+            baseline = amounts
+            continue
+        for each in MEASURES:
+            pair = amounts[each], baseline[each]
+            found = [clusters.by_bids(*pair, sample)] if standing else []
+            found += [clusters.by_groups(*pair, calendar.day(sample))] if calendar else []
+            margins[name, each] = np.max(found, axis=0)
+    return margins
 
 
 def measure(
@@ -60,17 +90,17 @@ def measure(
     named: Mapping[str, Mechanism],
     revenue_share: float = 1.0,
     *,
-    wanted: Wanted | None = None,
+    among: Callable[[Auctions], Bools] | None = None,
     rng: Seed = None,
     bidders: Mapping[str, BidderModel] | None = None,
 ) -> PairedTotals:
-    """Run the mechanisms on all the auctions of a log, or on those that are ``wanted``."""
+    """Run the mechanisms on all the auctions of a log, or on those that ``among`` picks."""
     named = {name: vetted(rule, parts) for name, rule in named.items()}
     streamed = parts.streamed  # Dask is sent ``work``, which must not hold the log.
 
     def work(auctions: Auctions) -> PairedTotals | None:
         luck = deepcopy(rng) if streamed else rng  # Every part draws the same lots.
-        some = auctions.take(chosen_in(auctions, wanted)) if wanted else auctions
+        some = auctions.take(among(auctions)) if among else auctions
         return PairedTotals.of(some, named, revenue_share, luck, bidders) if len(some) else None
 
     return reduce(add, filter(None, parts.map(work, "Comparing")))
@@ -78,10 +108,15 @@ def measure(
 
 @dataclass(frozen=True, eq=False)
 class PairedTotals:
-    """Paired sums for each mechanism and measure. Those of separate auctions add with ``+``."""
+    """Paired sums for each mechanism and measure. Those of separate auctions add with ``+``.
+
+    Attributes:
+        margins: the least half-widths of the intervals, where auctions are not independent.
+    """
 
     sums: Mapping[tuple[str, str], PairedSums]
     no_equilibrium: Mapping[str, int]
+    margins: Mapping[tuple[str, str], Floats] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -102,7 +137,7 @@ class PairedTotals:
                     outcome, found = (bidders or {}).get(name, TRUTHFUL).play(mechanism, chunk, rng)
                     if found is not None:
                         missing[name] += int((~found).sum())
-                    amounts = _amounts(outcome, revenue_share)
+                    amounts = measures_of(outcome, revenue_share)
                     baseline = baseline or amounts
                     for measure, amount in amounts.items():
                         sums[name, measure] += PairedSums.of(amount, baseline[measure])
@@ -117,7 +152,8 @@ class PairedTotals:
 
     def gain(self, name: str, measure: str) -> Gain:
         """Return one mechanism's measure against the baseline's."""
-        return self.sums[name, measure].gain()
+        gain, margins = self.sums[name, measure].gain(), self.margins.get((name, measure))
+        return gain if margins is None else gain.widened(margins)
 
     def comparison(
         self, named: Mapping[str, Mechanism], bidders: Mapping[str, BidderModel]
@@ -135,7 +171,8 @@ class PairedTotals:
         return Comparison(next(iter(self.sums.values())).count, tuple(metrics), named, bidders)
 
 
-def _amounts(outcome: Outcome, revenue_share: float) -> dict[str, Floats]:
+def measures_of(outcome: Outcome, revenue_share: float) -> dict[str, Floats]:
+    """Return each auction's ``MEASURES``, and its "objective"."""
     revenue, welfare = outcome.revenue, outcome.welfare
     # Under first-price payments the surplus is rounding error, which must not become a divisor.
     surplus = np.where(np.abs(outcome.surplus) <= TIE * welfare, 0.0, outcome.surplus)

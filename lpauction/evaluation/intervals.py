@@ -39,6 +39,30 @@ class Gain:
     absolute: Interval
     relative: Interval | None
 
+    @classmethod
+    def between(cls, mean: float, baseline: float) -> Gain:
+        """Return the gain of one mean over another, without an interval."""
+        return PairedSums.of(np.array([mean]), np.array([baseline])).gain()
+
+    @property
+    def margins(self) -> Floats:
+        """The half-widths of the two intervals; infinite where there is none."""
+        both = self.absolute, self.relative
+        return np.array(
+            [it.high - it.estimate if it and it.high is not None else np.inf for it in both]
+        )
+
+    def widened(self, margins: Floats) -> Gain:
+        """Return the same gain with at least these ``margins``."""
+
+        def around(interval: Interval, margin: float) -> Interval:
+            ends = interval.estimate - margin, interval.estimate + margin
+            return Interval(interval.estimate, *(ends if np.isfinite(margin) else (None, None)))
+
+        absolute, relative = np.maximum(margins, self.margins).tolist()
+        share = self.relative and around(self.relative, relative)
+        return Gain(self.mean, self.baseline, around(self.absolute, absolute), share)
+
     def __str__(self) -> str:
         """The change with the half-width of its interval, as a share where there is a baseline."""
         interval, form = (self.relative, ".2%") if self.relative else (self.absolute, ",.4g")
@@ -101,15 +125,19 @@ class PairedSums:
 
     def _interval(self, estimate: float, slope: float, size: float) -> Interval:
         """Surround an estimate whose error is that of (difference + slope × baseline) / size."""
-        from scipy.special import stdtrit
-
         if self.count < 2:
             return Interval(estimate, None, None)
         gradient = np.array([slope, 1.0, 0.0])
         variance = max(gradient @ self.squares @ gradient, 0.0) / (self.count - 1) / self.count
-        quantile = stdtrit(self.count - 1, (1 + CONFIDENCE) / 2)
-        half_width = float(quantile * np.sqrt(variance) * (self.unit / size))
+        half_width = float(t_quantile(self.count - 1) * np.sqrt(variance) * (self.unit / size))
         return Interval(estimate, estimate - half_width, estimate + half_width)
+
+
+def t_quantile(degrees: float) -> float:
+    """Return how many standard errors an interval spans on each side."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(degrees, (1 + CONFIDENCE) / 2))
 
 
 def z_score(gains: Floats) -> float:

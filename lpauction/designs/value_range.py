@@ -1,0 +1,48 @@
+"""A truthful rule against one that is not, under which the logged bids are not values."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lpauction.bidders.next_price import is_next_price_rank
+from lpauction.core.errors import InputError, SolverError
+from lpauction.evaluation.forecast.trial import Trial
+from lpauction.market.auctions import Auctions
+from lpauction.market.sampling import thinned
+
+_ROWS = 3_000  # Bids that fit no values go to a solver.
+
+
+def revenue_range(trial: Trial, solver: str) -> tuple[tuple[float, float] | None, str]:
+    """Return the change in revenue at each end of the value bounds, if known, and why in words."""
+    from lpauction.estimation.values.infer import infer_values
+
+    why = (
+        f'The gain cannot be told from a replay: bids made under "{trial.name}" are not values, '
+        "and bidders would change them under a truthful rule."
+    )
+    if not is_next_price_rank(trial.baseline):
+        return None, f"{why} Only a live test can tell."
+    auctions = thinned(trial.split.folds[-1].tested, _ROWS, np.random.default_rng(trial.seed))
+    today = float(trial.baseline.run(auctions).revenue.sum())
+    try:
+        bounds = infer_values(auctions, trial.baseline, solver=solver)
+        ends = [_at(auctions, end) for end in (bounds.low, bounds.high)]
+        earned = [float(trial.rules[-1].run(end, rng=0).revenue.sum()) for end in ends]
+    except (InputError, SolverError) as error:
+        return None, f"{why} Nor can the values be bounded: {error}"
+    if today <= 0:
+        return None, f"{why} It earns nothing on the held-out auctions."
+    low, high = sorted(each / today - 1 for each in earned)
+    return (low, high), (
+        f"{why} At the two ends of the values that fit today's bids in equilibrium, revenue "
+        f"changes by {low:+.1%} and {high:+.1%}, on {len(auctions):,} auctions."
+    )
+
+
+def _at(auctions: Auctions, values: np.ndarray) -> Auctions:
+    """Bid these values. Where there is no upper bound, the auction's highest figure stands in."""
+    values = np.where(np.isnan(values), auctions.bids, values)
+    known = np.maximum(np.where(np.isinf(values), 0, values), auctions.bids)
+    highest = np.maximum.reduceat(known, auctions.offsets[:-1])[auctions.auction]
+    return replace(auctions, bids=np.minimum(values, highest))

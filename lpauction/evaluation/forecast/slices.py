@@ -1,0 +1,61 @@
+"""The held-out gain, by day and by segment."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lpauction.core.arrays import Floats
+from lpauction.evaluation.forecast.trial import Trial
+from lpauction.evaluation.intervals import Gain
+from lpauction.market.outcome import Outcome
+
+_MOST_SEGMENTS = 12
+
+
+@dataclass(frozen=True)
+class Slice:
+    """The gain for each of the held-out ``auctions`` in which ``column`` is ``label``.
+
+    It has no interval.
+    """
+
+    column: str
+    label: str
+    auctions: int
+    gain: Gain
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the figures as plain values, fit for JSON."""
+        return vars(self) | {"gain": self.gain.to_dict()}
+
+
+def by_day(trial: Trial) -> Iterator[Slice]:
+    """Yield each held-out day in order, or nothing if the log has no time."""
+    if trial.calendar:
+        tuned, baseline = trial.amounts("objective")
+        for day in np.unique(trial.day).tolist():
+            then = trial.day == day
+            gain = Gain.between(tuned[then].mean(), baseline[then].mean())
+            yield Slice("day", trial.calendar.label(day), int(then.sum()), gain)
+
+
+def by_segment(trial: Trial, columns: Sequence[str]) -> Iterator[Slice]:
+    """Yield the largest segments of each column, the largest first."""
+    import pandas as pd
+
+    def earned(outcome: Outcome) -> Floats:
+        return trial.share * outcome.net_payment + (1 - trial.share) * outcome.value
+
+    for column in columns:
+        sums = []
+        for tuned, baseline in trial.outcomes:
+            codes, labels = tuned.auctions.coded(column)
+            rows = pd.DataFrame({"tuned": earned(tuned), "baseline": earned(baseline)})
+            each = rows.groupby([codes, tuned.auctions.auction]).sum().assign(auctions=1)
+            total = each.groupby(level=0).sum()
+            sums.append(total.set_axis(labels[total.index]))
+        largest = pd.concat(sums).groupby(level=0).sum().nlargest(_MOST_SEGMENTS, "baseline")
+        for label, after, before, count in largest.itertuples():
+            yield Slice(column, str(label), count, Gain.between(after / count, before / count))

@@ -1,0 +1,106 @@
+"""Whether a gain survives small changes in the market."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lpauction.core.arrays import TIE, Floats
+from lpauction.evaluation.forecast.trial import Trial
+from lpauction.evaluation.holdout.redraws import scaled
+from lpauction.evaluation.holdout.standing import bid_sizes, crossed, independent_bids
+from lpauction.evaluation.intervals import Gain
+from lpauction.evaluation.objective import blended
+from lpauction.market.auctions import Auctions
+from lpauction.mechanisms.base import Mechanism
+
+_LOWER = (0.01, 0.05)
+_LEAVING = 0.01  # the share of the baseline's revenue that comes from those who leave
+_MANY_BIDDERS = 20  # The loss of one of fewer is no small change.
+
+Scenario = Callable[[Auctions, Mechanism], tuple[Auctions, Auctions]]
+"""From the auctions and the new rule, to the auctions under that rule and under the baseline."""
+
+
+@dataclass(frozen=True)
+class Stress:
+    """The gain after one change in the market. It has no interval."""
+
+    name: str
+    gain: Gain
+
+    @property
+    def survived(self) -> bool:
+        """Whether there is still a gain."""
+        return self.gain.absolute.estimate > 0
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the figures as plain values, fit for JSON."""
+        return {"name": self.name, "gain": self.gain.to_dict(), "survived": self.survived}
+
+
+def stresses(trial: Trial, by: Sequence[str]) -> Iterator[Stress]:
+    """Try each change. The gain is the lesser of the held-out fits' and the final rule's."""
+    for cut in _LOWER:
+        lower = _for_both(lambda auctions, cut=cut: scaled(auctions, 1 - cut))  # type: ignore[misc]
+        yield Stress(f"all bids {cut:.0%} lower", _gain(trial, lower))
+    if trial.redrawn:
+        baseline, *rules = trial.redrawn["objective"].mean(axis=0)
+        reshuffled = Gain.between(min(rules), baseline)
+    else:
+        reshuffled = _gain(trial, _for_both(lambda auctions: _swapped(auctions, by)))
+    yield Stress("bids reshuffled among like bidders", reshuffled)
+    if trial.calendar:
+        days = np.unique(trial.day)
+        late = trial.day >= days[-min(trial.calendar.ahead, max(len(days) // 2, 1))]
+        means = (amounts[late].mean() for amounts in trial.amounts("objective"))
+        yield Stress("the latest period alone", Gain.between(*means))
+    leaving = _gain(trial, lambda auctions, rule: (_left(auctions, rule, trial.baseline), auctions))
+    yield Stress("the worst-hit bidders leave", leaving)
+
+
+def _for_both(change: Callable[[Auctions], Auctions]) -> Scenario:
+    return lambda auctions, _: (changed := change(auctions), changed)
+
+
+def _gain(trial: Trial, scenario: Scenario) -> Gain:
+    def earned(auctions: Auctions, rule: Mechanism) -> Floats:
+        sides = zip((rule, trial.baseline), scenario(auctions, rule), strict=True)
+        return np.stack([blended(each.run(bids, rng=0), trial.share) for each, bids in sides])
+
+    tried = np.hstack([*map(earned, (fold.tested for fold in trial.split.folds), trial.rules)])
+    gains = (
+        Gain.between(*each.mean(axis=1)) for each in (tried, earned(trial.latest, trial.final))
+    )
+    return min(gains, key=lambda gain: (gain.relative or gain.absolute).estimate)
+
+
+def _swapped(auctions: Auctions, by: Sequence[str]) -> Auctions:
+    """Swap each bid with its bidder's in the most similar auction of the same segment.
+
+    Bids that rise and fall together, with a floor or with what is sold, must go on doing so.
+    """
+    named = [name for name in ("bidder", "keyword") if getattr(auctions, name) is not None]
+    codes = [auctions.coded(name)[0] for name in (*named, *by)]
+    like, sizes = crossed(auctions.eligible_slots, *codes), bid_sizes(auctions)
+    rivals = np.add.reduceat(sizes, auctions.offsets[:-1])[auctions.auction] - sizes
+    order = np.lexsort((rivals / (auctions.sizes[auctions.auction] - 1).clip(1), like))
+    pairs = order[: len(order) // 2 * 2].reshape(-1, 2)
+    pairs, bids = pairs[like[pairs[:, 0]] == like[pairs[:, 1]]], auctions.bids.copy()
+    bids[pairs] = bids[pairs[:, ::-1]]
+    return replace(auctions, bids=bids)
+
+
+def _left(auctions: Auctions, rule: Mechanism, baseline: Mechanism) -> Auctions:
+    """Put to zero the bids of those who lose the largest share of their surplus under ``rule``."""
+    who = independent_bids(auctions)
+    if auctions.bidder is not None and len(np.unique(auctions.bidder)) >= _MANY_BIDDERS:
+        who = auctions.bidder
+    after, before = (each.run(auctions, rng=0) for each in (rule, baseline))
+    kept, had = (np.bincount(who, each.value - each.net_payment) for each in (after, before))
+    hit = np.flatnonzero((had > 0) & (kept < (1 - TIE) * had))
+    hit = hit[np.argsort(kept[hit] / had[hit], kind="stable")]
+    paid = np.bincount(who, before.net_payment)[hit].cumsum()
+    count = max(np.count_nonzero(paid <= _LEAVING * before.revenue.sum()), 1)
+    return scaled(auctions, np.where(np.isin(who, hit[:count]), 0.0, 1.0))

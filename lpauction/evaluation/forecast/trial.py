@@ -1,0 +1,149 @@
+"""A design's fits, each run on what it has not seen, and the interval for next period's gain."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from operator import add
+
+import numpy as np
+
+from lpauction.core.arrays import Floats, Ints, generator
+from lpauction.evaluation.compare import PairedTotals, measure, measures_of
+from lpauction.evaluation.holdout import clusters
+from lpauction.evaluation.holdout.periods import Calendar
+from lpauction.evaluation.holdout.redraws import StandingBids
+from lpauction.evaluation.holdout.splits import Split
+from lpauction.evaluation.holdout.standing import bids_stand, effective_count, independent_bids
+from lpauction.evaluation.intervals import t_quantile
+from lpauction.logs.parts import Parts
+from lpauction.market.auctions import Auctions
+from lpauction.market.outcome import Outcome
+from lpauction.mechanisms.base import Mechanism
+
+TUNED = "tuned"
+_REDRAWS = 24
+_REDRAWN_ROWS = {"kernels": 40_000, "arrays": 40_000, "python": 2_000, "solver": 100}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Trial:
+    """A rule for each fold of a split, beside a baseline.
+
+    Attributes:
+        name: the baseline's.
+        final: the rule that would be adopted.
+        share: that of revenue in the objective.
+    """
+
+    parts: Parts
+    split: Split
+    name: str
+    baseline: Mechanism
+    rules: Sequence[Mechanism]
+    final: Mechanism
+    share: float
+    seed: int
+
+    @cached_property
+    def calendar(self) -> Calendar | None:
+        """The log's days."""
+        return Calendar.of(self.split.fitted)
+
+    @cached_property
+    def outcomes(self) -> list[tuple[Outcome, Outcome]]:
+        """For each fold, what its rule and the baseline do on the tested auctions."""
+        return [
+            (rule.run(fold.tested, rng=self.seed), self.baseline.run(fold.tested, rng=self.seed))
+            for fold, rule in zip(self.split.folds, self.rules, strict=True)
+        ]
+
+    @cached_property
+    def day(self) -> Ints:
+        """The day of each tested auction, fold after fold."""
+        assert self.calendar is not None
+        return np.concatenate([self.calendar.day(fold.tested) for fold in self.split.folds])
+
+    @property
+    def latest(self) -> Auctions:
+        """Real auctions that are as like the next period's as any."""
+        return self.split.fitted if self.split.by == "bids" else self.split.folds[-1].tested
+
+    def amounts(self, name: str) -> tuple[Floats, Floats]:
+        """Return a measure for each tested auction: under its fold's rule, and the baseline."""
+        tuned, baseline = (
+            np.concatenate([measures_of(outcome, self.share)[name] for outcome in side])
+            for side in zip(*self.outcomes, strict=True)
+        )
+        return tuned, baseline
+
+    @cached_property
+    def totals(self) -> PairedTotals:
+        """The held-out figures, with intervals for the next period's."""
+        found = []
+        for fold, rule in zip(self.split.folds, self.rules, strict=True):
+            named = {self.name: self.baseline, TUNED: rule}
+            if fold.among is None:
+                found.append(PairedTotals.of(fold.tested, named, self.share))
+            else:
+                found.append(measure(self.parts, named, self.share, among=fold.among))
+        totals = reduce(add, found)
+        if self.split.by is None:
+            return totals
+        keys = [key for key in totals.sums if key[0] == TUNED]
+        return replace(totals, margins={key: self._margins(totals, key[1]) for key in keys})
+
+    @cached_property
+    def redrawn(self) -> dict[str, Floats]:
+        """Each measure's (redraws, 3) means: under the baseline, the last fit, and the final one.
+
+        It is empty unless bids stand.
+        """
+        if not bids_stand(self.split.fitted):
+            return {}
+        rules, rng = (self.baseline, self.rules[-1], self.final), generator(self.seed)
+        latest, rows = self.latest, min(_REDRAWN_ROWS[rule.runs_on] for rule in rules)
+        kept = np.sort(rng.permutation(len(latest))[: max(len(latest) * rows // latest.rows, 2)])
+        bids = StandingBids(latest.take(kept), independent_bids(latest)[latest.rows_of(kept)])
+        means: dict[str, list[float]] = {}
+        for _ in range(_REDRAWS):
+            auctions = bids.redrawn(rng)
+            for rule in rules:
+                for name, each in measures_of(rule.run(auctions, rng=rng), self.share).items():
+                    means.setdefault(name, []).append(each.mean())
+        return {name: np.reshape(each, (-1, 3)) for name, each in means.items()}
+
+    def _margins(self, totals: PairedTotals, name: str) -> Floats:
+        """Return how far the next period's gain may be from the held-out one, as ``clusters`` does."""
+        margins = totals.gain(TUNED, name).margins
+        if self.calendar:
+            by_day = clusters.by_groups(*self.amounts(name), self.day)
+            # The next period's days vary too, and its mean has an error of its own.
+            periods = len(np.unique(self.day)) / self.calendar.ahead
+            margins = np.maximum(margins, by_day) * np.sqrt(1 + periods)
+        if self.redrawn:
+            margins = np.hypot(margins, self._by_redraws(*self.redrawn[name].T))
+        return margins
+
+    def _by_redraws(self, baseline: Floats, tried: Floats, final: Floats) -> Floats:
+        """Allow for the luck of the held-out bids, that of the next ones, and the last fit."""
+        number = independent_bids(self.latest)
+        count = effective_count(number)
+        if count < 2:
+            return np.full(2, np.inf)
+        gains = np.stack([tried, final]) - baseline
+        shares = np.divide(gains, np.abs(baseline), out=np.zeros_like(gains), where=baseline != 0)
+        both = np.stack([gains, shares])
+        spread, apart = both.std(axis=2, ddof=1), np.diff(both.mean(axis=2))[:, 0]
+        held_out, coming, changing = 1 / self.split.share, 1.0, 1.0
+        if self.split.by == "time":
+            assert self.calendar is not None
+            day = self.calendar.day(self.latest)[self.latest.auction]
+            # Without dates, nothing says that the next period is longer than one step.
+            ahead = self.calendar.ahead if self.calendar.dated else 1
+            held_out = 1 / len(self.split.folds)
+            coming = max(count / effective_count(number[day > day.max() - ahead]), 1.0)
+            changing = 1 - (1 - self.split.new_bids) ** (1 + ahead / len(np.unique(self.day)))
+        luck = held_out * spread[:, 0] ** 2 + coming * spread.max(axis=1) ** 2
+        return t_quantile(min(count, _REDRAWS) - 1) * np.sqrt(changing * luck) + np.abs(apart)
