@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -79,7 +80,7 @@ def rate_table(ctr: Source | ArrayLike, options: ReadOptions = DEFAULTS) -> Tabl
     elif isinstance(ctr, pd.Series) and not ctr.index.equals(pd.RangeIndex(len(ctr))):
         names = [*ctr.index.names[:-1], ctr.index.names[-1] or "slot"]
         return read_table(ctr.rename_axis(names).to_frame("ctr"), "click-rate series")
-    elif (values := np.atleast_1d(amounts("ctr", ctr))).ndim == 1:
+    elif (values := np.atleast_1d(amounts("ctr", cast(ArrayLike, ctr)))).ndim == 1:
         frame = pd.DataFrame({"ctr": values})
     else:
         raise InputError(

@@ -20,7 +20,7 @@ def solver_name(solver: object) -> str:
     """
     if type(solver) is str and solver in SOLVERS:
         return solver
-    from lpauction.solvers import external  # Pyomo is slow to import.
+    from lpauction.solvers.adapters import external  # Pyomo is slow to import.
 
     return external.named(solver)
 

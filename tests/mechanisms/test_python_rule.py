@@ -1,6 +1,7 @@
 """A user's function is called only for the auctions that have something to sell."""
 
 import pandas as pd
+import pytest
 
 import lpauction as lp
 
@@ -10,5 +11,6 @@ def test_an_auction_without_bids_is_not_put_to_a_function():
         return [1], bids * ctr[:, 0]
 
     log = pd.DataFrame({"auction": [1, 2], "bidder": "a", "bid": [3, None]})
-    auctions = lp.read_auctions(log, [1], skip_empty_bids=True)
+    with pytest.warns(lp.InputWarning):
+        auctions = lp.read_auctions(log, [1], skip_empty_bids=True)
     assert lp.load_mechanism(first_price).run(auctions).revenue.tolist() == [3, 0]
