@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -92,11 +92,19 @@ class ScoredMechanism(Mechanism):
     def runs_on(self) -> Literal["kernels", "solver"]:
         return "solver" if self.constraints else "kernels"
 
+    def with_tables(self, change: Callable[[Terms], Terms]) -> ScoredMechanism:
+        """Return the same rule with ``change`` made to each of its ``tables``."""
+        return replace(
+            self,
+            terms=self.terms.changed(change),
+            keywords={label: each.changed(change) for label, each in self.keywords.items()},
+            segments=tuple(replace(each, terms=change(each.terms)) for each in self.segments),
+        )
+
     def with_common_reserve(self, reserve: float) -> ScoredMechanism:
-        keywords = {label: each.with_reserve(reserve) for label, each in self.keywords.items()}
-        segments = tuple(replace(it, terms=replace(it.terms, reserve=None)) for it in self.segments)
-        terms = self.terms.with_reserve(reserve)
-        return replace(self, terms=terms, keywords=keywords, segments=segments)
+        bare = self.with_tables(lambda table: replace(table, reserve=None))
+        default = replace(bare.terms.default, reserve=reserve)
+        return replace(bare, terms=replace(bare.terms, default=default))
 
     def run(self, auctions: Auctions, engine: str = "fast", *, rng: Seed = None) -> Outcome:
         scoring, chosen = self.bind(auctions), engine_named(self.engine_for(engine))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
@@ -60,10 +60,10 @@ class TermsByBidder:
     default: Terms = Terms()
     bidders: Mapping[str, Terms] = field(default_factory=dict)
 
-    def with_reserve(self, reserve: float) -> TermsByBidder:
-        """Return these terms with one reserve for everyone."""
-        own = {name: replace(terms, reserve=None) for name, terms in self.bidders.items()}
-        return TermsByBidder(replace(self.default, reserve=reserve), own)
+    def changed(self, change: Callable[[Terms], Terms]) -> TermsByBidder:
+        """Return these terms with ``change`` made to the default and to each bidder's."""
+        own = {name: change(terms) for name, terms in self.bidders.items()}
+        return TermsByBidder(change(self.default), own)
 
     def in_place_of(self, pool: TermsByBidder, slots: int) -> TermsByBidder:
         """Return these terms as an override that inherits nothing from ``pool``."""

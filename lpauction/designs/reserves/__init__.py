@@ -1,0 +1,1 @@
+"""Keep the rule that runs today, and tune its reserves, floors and weight on clicks."""

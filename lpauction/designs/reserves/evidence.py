@@ -1,0 +1,109 @@
+"""A log beside today's rule: what each bid faces now, and what other terms would earn."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lpauction.core.arrays import Bools, Floats, Ints, cached_property
+from lpauction.evaluation.independent import independent_bids
+from lpauction.market.attributes import Attribute, Attributes
+from lpauction.market.auctions import Auctions
+from lpauction.mechanisms.scored.mechanism import ScoredMechanism
+from lpauction.mechanisms.scored.terms import NEUTRAL
+
+# Replays settle a few numbers only, for which this many bids are plenty.
+_MOST_REPLAYED = 120_000
+_MOST_SOLVED = 500
+_TRIED = "reserves on trial"
+_JUST_ABOVE = 1.4
+_FEWEST_UNDER = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Auctions, the rule that runs today, and the share of revenue in the objective."""
+
+    auctions: Auctions
+    rule: ScoredMechanism
+    revenue_share: float
+    seed: int
+
+    @cached_property
+    def independent(self) -> Ints:
+        """(rows,) which independent bid each row repeats."""
+        return independent_bids(self.auctions)
+
+    @cached_property
+    def repeats(self) -> Ints:
+        """(rows,) how many rows have the same independent bid."""
+        return np.bincount(self.independent)[self.independent]
+
+    @property
+    def bids_stand(self) -> bool:
+        """Whether most rows repeat a bid that another row has too."""
+        return bool((self.repeats > 1).mean() > 0.5)
+
+    @cached_property
+    def terms(self) -> dict[str, Floats]:
+        """(rows,) today's reserve, floor_scale and ctr_power."""
+        resolved = self.rule.bind(self.auctions).resolved
+        group, tables = resolved.group_of(self.auctions), resolved.terms
+        given = [NEUTRAL.overridden_by(table).given() for table in tables]
+        keys = ("reserve", "floor_scale", "ctr_power")
+        return {key: np.array([each[key] for each in given])[group] for key in keys}
+
+    @cached_property
+    def floors(self) -> Floats:
+        """(rows,) today's scaled floors; 0 where there is none."""
+        if self.rule.floor is None:
+            return np.zeros(self.auctions.rows)
+        return np.fmax(self.terms["floor_scale"] * self.auctions.amounts(self.rule.floor), 0.0)
+
+    @cached_property
+    def least_bids(self) -> Floats:
+        """(rows,) the least bid that may win today."""
+        return self.rule.bind(self.auctions).reserves(self.auctions)
+
+    def logs_bids_under(self, cell: Ints) -> Bools:
+        """Say for each cell whether the log has the bids that fell under today's reserves.
+
+        A few strays beside a crowd just above the reserve do not count.
+        """
+        bids, least = self.auctions.bids, self.least_bids
+        under = np.bincount(cell, (bids > 0) & (bids < least))
+        above = np.bincount(cell, (bids >= least) & (bids < _JUST_ABOVE * least))
+        return (under >= np.maximum(_FEWEST_UNDER, above / 10)) | (np.bincount(cell, least) == 0)
+
+    @cached_property
+    def sample(self) -> tuple[Auctions, Ints]:
+        """The auctions to replay, and their rows in the log."""
+        auctions = self.auctions
+        most = _MOST_SOLVED if self.rule.runs_on == "solver" else _MOST_REPLAYED
+        count = max(len(auctions) * most // auctions.rows, 1)
+        chosen = np.sort(np.random.default_rng(self.seed).permutation(len(auctions))[:count])
+        return auctions.take(chosen), auctions.rows_of(chosen)
+
+    def earned(self, rule: ScoredMechanism, bid_factor: float = 1.0) -> Floats:
+        """Return what each row of the sample adds to the objective, with all bids scaled."""
+        sample = self.sample[0]
+        return self._objective(rule, replace(sample, bids=sample.bids * bid_factor))
+
+    def earned_with(self, reserves: Floats) -> Floats:
+        """As ``earned``, under today's rule with these reserves for the rows of the sample."""
+        sample = self.sample[0]
+        column = Attribute(np.arange(sample.rows), reserves, lambda: reserves)
+        attributes = Attributes({**Attributes(sample.attributes).coded, _TRIED: column})
+        return self._objective(self._open_rule, replace(sample, attributes=attributes))
+
+    @cached_property
+    def _open_rule(self) -> ScoredMechanism:
+        """Today's rule, but with all its reserves read from a column."""
+        bare = self.rule.with_tables(lambda table: replace(table, reserve=None, floor_scale=None))
+        segments = tuple(each for each in bare.segments if each.terms.given())
+        return replace(bare, floor=_TRIED, segments=segments)
+
+    def _objective(self, rule: ScoredMechanism, auctions: Auctions) -> Floats:
+        outcome, share = rule.run(auctions), self.revenue_share
+        return share * outcome.net_payment + (1 - share) * outcome.value

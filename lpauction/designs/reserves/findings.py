@@ -1,0 +1,86 @@
+"""What a fit tells its reader: the terms of each segment, and the cautions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lpauction.designs.reserves import levels
+from lpauction.designs.reserves.changes import Change
+from lpauction.designs.reserves.evidence import Evidence
+from lpauction.designs.reserves.proposals import FEWEST_BIDS
+from lpauction.mechanisms.scored.mechanism import ScoredMechanism
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def terms_table(today: Evidence, tuned: ScoredMechanism, by: Sequence[str]) -> pd.DataFrame:
+    """Return one row for each segment of the log. A term that varies within one is left blank."""
+    import pandas as pd
+
+    auctions, after = today.auctions, replace(today, rule=tuned)
+    coded = {name: auctions.coded(name) for name in by}
+    columns = [codes for codes, _ in coded.values()] or [np.zeros(auctions.rows, np.int64)]
+    cell, example = levels.cells(columns)
+    found = {}
+    for key in today.terms:
+        if key != "floor_scale" or tuned.floor:
+            for name, terms in (f"{key}_today", today.terms[key]), (key, after.terms[key]):
+                varies = np.bincount(cell, terms != terms[example][cell]) > 0
+                found[name] = np.where(varies, np.nan, terms[example])
+    found["auctions"] = levels.distinct(auctions.auction, cell)
+    found["independent_bids"] = levels.distinct(today.independent, cell)
+    labels = {
+        f"by_{name}" if name in found else name: np.asarray(known)[codes[example]]
+        for name, (codes, known) in coded.items()
+    }
+    return pd.DataFrame(labels | found).sort_values(list(labels), ignore_index=True)
+
+
+def notes(
+    today: Evidence, changes: Sequence[Change], by: Sequence[str], validated: bool
+) -> Iterator[str]:
+    """Yield what a reader must know about these changes, or about there being none."""
+    rule, keys = today.rule, {change.key for change in changes}
+    segments = [each for change in changes for each in change.by_segment]
+    if not validated:
+        yield "The log has too few independent bids to try a change on some that it has not seen."
+    elif not changes:
+        yield "No change clearly beat today's rule on unseen bids, and with all bids 5% lower."
+    elif by and not segments:
+        yield f"Terms by {' and '.join(by)} did not clearly beat the same terms for all."
+    if segments:
+        rest = "the terms for all" if changes[0].for_all else "today's terms"
+        yield (
+            f"A segment that is new, or has under {FEWEST_BIDS} independent bids, gets the terms "
+            f"of a wider one, or else {rest}."
+        )
+    if today.bids_stand and any("bidder" in each.where for each in segments):
+        yield (
+            "These terms are learnt from each bidder's own standing bids, and so reward it for "
+            "bidding less. A replay cannot show what that will cost."
+        )
+    if not today.logs_bids_under(np.zeros(today.auctions.rows, np.int64)).all():
+        yield (
+            "The log has few or no bids under today's floors and reserves, so lower ones cannot "
+            "be judged, and none is proposed where such bids are missing."
+        )
+    if "floor_scale" in keys and rule.rounding and rule.rounding.round_to:
+        yield (
+            f"A scaled floor can fall between two steps of {rule.rounding.round_to:g}, and the "
+            "mechanism charges it unrounded."
+        )
+    if "ctr_power" in keys and rule.payment != "truthful":
+        yield (
+            f"Under {rule.payment} payments a new ctr_power moves bids in ways that a replay "
+            "cannot see, and its gain may vanish. Test it live, apart from any other change."
+        )
+    if rule.payment == "first-price":
+        yield (
+            "Under first-price payments a reserve earns by making bidders bid more, which a replay "
+            "cannot see. Only a live test can judge a higher one."
+        )

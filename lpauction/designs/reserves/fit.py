@@ -1,0 +1,152 @@
+"""Choose, by validation, the simplest change to today's rule that earns more."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lpauction.core.arrays import Floats, cached_property
+from lpauction.core.errors import InputError
+from lpauction.designs.family import Fit, FitOptions
+from lpauction.designs.reserves import findings
+from lpauction.designs.reserves.changes import Adjustment, Change, Key
+from lpauction.designs.reserves.columns import checked_columns
+from lpauction.designs.reserves.evidence import Evidence
+from lpauction.designs.reserves.proposals import propose
+from lpauction.evaluation.splits import inner_split
+from lpauction.market.auctions import Auctions
+from lpauction.mechanisms.scored.mechanism import ScoredMechanism
+
+_BID_FACTORS = (1.0, 0.99, 0.95)
+_LEAST_GAIN = 0.001
+_LEAST_GAIN_FROM_RANKING = 0.01  # A new ranking moves every price, and bidders will answer it.
+_CTR_STEPS = (-0.75, -0.5, -0.25, 0.25, 0.5, 0.75, 1.0)
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    """Which proposal to take, so that the one that validation chose can be made from all bids."""
+
+    key: Key
+    by: tuple[str, ...] = ()
+    own_scales: bool = False
+    elsewhere: bool = False
+
+
+def fit(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fit:
+    """Tune the reserves, floors and ``ctr_power`` of ``options.baseline``, by ``options.by``."""
+    baseline = _tunable(options, auctions)
+    quiet, seed = replace(baseline, quiet=True), int(rng.integers(2**63))
+    whole = Evidence(auctions, quiet, options.revenue_share, seed)
+    by = tuple(checked_columns(auctions, options.by, options.own_terms or not whole.bids_stand))
+    changes: list[Change] = []
+    if parts := inner_split(auctions, rng):
+        seen, unseen = (replace(whole, auctions=part) for part in parts)
+        contest = _Contest(unseen)
+        recipe = _chosen(seen, contest, by, options.own_terms)
+        changes = _made(recipe, whole, options.own_terms) if recipe else []
+        changes += _new_ranking(seen, contest)
+    tuned = _applied(changes, whole)
+    # The last fit saw other bids than the one that was validated, and so is stressed as well.
+    if changes and not _Contest(whole).survives(tuned):
+        changes, tuned = [], quiet
+    return Fit(
+        mechanism=replace(tuned, name="reserves", quiet=False),
+        tables={"terms": findings.terms_table(whole, tuned, by)},
+        change=" ".join(map(str, changes)) or "Change nothing.",
+        notes=tuple(findings.notes(whole, changes, by, validated=bool(parts))),
+    )
+
+
+def _tunable(options: FitOptions, auctions: Auctions) -> ScoredMechanism:
+    rule = options.baseline
+    if rule is None:
+        raise InputError(
+            'The family "reserves" tunes the rule that runs today. Name it with --baseline: a '
+            "mechanism file, or a built-in rule such as gsp."
+        )
+    if not isinstance(rule, ScoredMechanism):
+        raise InputError(
+            f"The baseline {rule.name} has no reserves to tune, since it is not declared by "
+            "scores. Give a rule such as gsp or vcg, or choose another family."
+        )
+    if auctions.by_slot:
+        raise InputError(
+            "A reserve needs one bid from each bidder, but these bids are by slot. Use the family "
+            '"affine", whose offsets do the same job.'
+        )
+    return rule
+
+
+@dataclass(eq=False)
+class _Contest:
+    """Holds the best rule so far. Rules enter from the simplest up, and must clearly beat it."""
+
+    evidence: Evidence
+
+    def __post_init__(self) -> None:
+        self.leader = self.evidence.rule
+        self._today = self._best = self._earned(self.leader)
+
+    def _earned(self, rule: ScoredMechanism) -> Floats:
+        return np.array([self.evidence.earned(rule, factor) for factor in _BID_FACTORS])
+
+    def _gains_throughout(self, earned: Floats) -> bool:
+        return bool((earned.sum(axis=1) > self._today.sum(axis=1)).all())
+
+    @cached_property
+    def _independent(self) -> np.ndarray:
+        return np.unique(self.evidence.independent[self.evidence.sample[1]], return_inverse=True)[1]
+
+    def survives(self, rule: ScoredMechanism) -> bool:
+        """Whether it beats today's rule at the logged bids, and with all of them a little lower."""
+        return self._gains_throughout(self._earned(rule))
+
+    def enter(self, rule: ScoredMechanism, least: float = _LEAST_GAIN) -> bool:
+        """Make it the leader if it survives, and leads by ``least`` and by a standard error."""
+        earned = self._earned(rule)
+        leads = np.bincount(self._independent, (earned - self._best).mean(axis=0))
+        margin = max(leads.std() * len(leads) ** 0.5, least * abs(self._today[0].sum()))
+        if wins := bool(leads.sum() > margin) and self._gains_throughout(earned):
+            self.leader, self._best = rule, earned
+        return wins
+
+
+def _chosen(
+    seen: Evidence, contest: _Contest, by: tuple[str, ...], own_terms: bool
+) -> _Recipe | None:
+    keys: tuple[Key, ...] = ("floor_scale", "reserve")
+    best, for_all = None, {}
+    for columns in dict.fromkeys([(), by]):
+        for key in keys:
+            proposed = propose(seen, key, columns, for_all.get(key), own_terms)
+            for own_scales, change in enumerate(proposed):
+                if contest.enter(_applied([change], seen)):
+                    best = _Recipe(key, columns, bool(own_scales), key in for_all)
+                    for_all |= {} if columns else {key: change.for_all}
+    return best
+
+
+def _made(recipe: _Recipe, whole: Evidence, own_terms: bool) -> list[Change]:
+    elsewhere = propose(whole, recipe.key)[0].for_all if recipe.elsewhere else None
+    proposed = propose(whole, recipe.key, recipe.by, elsewhere, own_terms)
+    return proposed[-1:] if recipe.own_scales else proposed[:1]
+
+
+def _new_ranking(seen: Evidence, contest: _Contest) -> Iterator[Change]:
+    """Yield the best step in ``ctr_power`` on top of the leader, if it wins too."""
+    if seen.auctions.clicks_differ:
+        changes = [Change("ctr_power", [Adjustment({}, step)]) for step in _CTR_STEPS]
+        rules = [change.applied(contest.leader, seen.auctions) for change in changes]
+        best = int(np.argmax([seen.earned(rule).sum() for rule in rules]))
+        if contest.enter(rules[best], _LEAST_GAIN_FROM_RANKING):
+            yield changes[best]
+
+
+def _applied(changes: Sequence[Change], evidence: Evidence) -> ScoredMechanism:
+    rule = evidence.rule
+    for change in changes:
+        rule = change.applied(rule, evidence.auctions)
+    return rule
