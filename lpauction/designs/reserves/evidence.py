@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lpauction.core.arrays import Bools, Floats, Ints, cached_property
-from lpauction.evaluation.independent import independent_bids
+from lpauction.evaluation.holdout.redraws import scaled
+from lpauction.evaluation.holdout.standing import independent_bids
 from lpauction.market.attributes import Attribute, Attributes
 from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.scored.mechanism import ScoredMechanism
@@ -39,11 +40,6 @@ class Evidence:
     def repeats(self) -> Ints:
         """(rows,) how many rows have the same independent bid."""
         return np.bincount(self.independent)[self.independent]
-
-    @property
-    def bids_stand(self) -> bool:
-        """Whether most rows repeat a bid that another row has too."""
-        return bool((self.repeats > 1).mean() > 0.5)
 
     @cached_property
     def terms(self) -> dict[str, Floats]:
@@ -87,8 +83,7 @@ class Evidence:
 
     def earned(self, rule: ScoredMechanism, bid_factor: float = 1.0) -> Floats:
         """Return what each row of the sample adds to the objective, with all bids scaled."""
-        sample = self.sample[0]
-        return self._objective(rule, replace(sample, bids=sample.bids * bid_factor))
+        return self._objective(rule, scaled(self.sample[0], bid_factor))
 
     def earned_with(self, reserves: Floats) -> Floats:
         """As ``earned``, under today's rule with these reserves for the rows of the sample."""

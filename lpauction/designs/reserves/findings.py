@@ -12,6 +12,7 @@ from lpauction.designs.reserves import levels
 from lpauction.designs.reserves.changes import Change
 from lpauction.designs.reserves.evidence import Evidence
 from lpauction.designs.reserves.proposals import FEWEST_BIDS
+from lpauction.evaluation.holdout.standing import bids_stand
 from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 
 if TYPE_CHECKING:
@@ -42,14 +43,12 @@ def terms_table(today: Evidence, tuned: ScoredMechanism, by: Sequence[str]) -> p
 
 
 def notes(
-    today: Evidence, changes: Sequence[Change], by: Sequence[str], validated: bool
+    today: Evidence, changes: Sequence[Change], by: Sequence[str]
 ) -> Iterator[str]:
     """Yield what a reader must know about these changes, or about there being none."""
     rule, keys = today.rule, {change.key for change in changes}
     segments = [each for change in changes for each in change.by_segment]
-    if not validated:
-        yield "The log has too few independent bids to try a change on some that it has not seen."
-    elif not changes:
+    if not changes:
         yield "No change clearly beat today's rule on unseen bids, and with all bids 5% lower."
     elif by and not segments:
         yield f"Terms by {' and '.join(by)} did not clearly beat the same terms for all."
@@ -59,7 +58,7 @@ def notes(
             f"A segment that is new, or has under {FEWEST_BIDS} independent bids, gets the terms "
             f"of a wider one, or else {rest}."
         )
-    if today.bids_stand and any("bidder" in each.where for each in segments):
+    if bids_stand(today.auctions) and any("bidder" in each.where for each in segments):
         yield (
             "These terms are learnt from each bidder's own standing bids, and so reward it for "
             "bidding less. A replay cannot show what that will cost."

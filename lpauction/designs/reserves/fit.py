@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lpauction.core.arrays import Floats, cached_property
+from lpauction.core.arrays import Floats, Ints, cached_property
 from lpauction.core.errors import InputError
 from lpauction.designs.family import Fit, FitOptions
 from lpauction.designs.reserves import findings
@@ -15,7 +15,8 @@ from lpauction.designs.reserves.changes import Adjustment, Change, Key
 from lpauction.designs.reserves.columns import checked_columns
 from lpauction.designs.reserves.evidence import Evidence
 from lpauction.designs.reserves.proposals import propose
-from lpauction.evaluation.splits import inner_split
+from lpauction.evaluation.holdout.splits import validation_split
+from lpauction.evaluation.holdout.standing import bids_stand, crossed
 from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 
@@ -40,9 +41,10 @@ def fit(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fi
     baseline = _tunable(options, auctions)
     quiet, seed = replace(baseline, quiet=True), int(rng.integers(2**63))
     whole = Evidence(auctions, quiet, options.revenue_share, seed)
-    by = tuple(checked_columns(auctions, options.by, options.own_terms or not whole.bids_stand))
+    by = tuple(checked_columns(auctions, options.by, options.own_terms or not bids_stand(auctions)))
     changes: list[Change] = []
-    if parts := inner_split(auctions, rng):
+    if len(auctions) > 1:
+        parts = validation_split(auctions, rng)
         seen, unseen = (replace(whole, auctions=part) for part in parts)
         contest = _Contest(unseen)
         recipe = _chosen(seen, contest, by, options.own_terms)
@@ -56,17 +58,13 @@ def fit(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fi
         mechanism=replace(tuned, name="reserves", quiet=False),
         tables={"terms": findings.terms_table(whole, tuned, by)},
         change=" ".join(map(str, changes)) or "Change nothing.",
-        notes=tuple(findings.notes(whole, changes, by, validated=bool(parts))),
+        notes=tuple(findings.notes(whole, changes, by)),
     )
 
 
 def _tunable(options: FitOptions, auctions: Auctions) -> ScoredMechanism:
     rule = options.baseline
-    if rule is None:
-        raise InputError(
-            'The family "reserves" tunes the rule that runs today. Name it with --baseline: a '
-            "mechanism file, or a built-in rule such as gsp."
-        )
+    assert rule is not None  # A family that amends a rule always gets one.
     if not isinstance(rule, ScoredMechanism):
         raise InputError(
             f"The baseline {rule.name} has no reserves to tune, since it is not declared by "
@@ -97,8 +95,8 @@ class _Contest:
         return bool((earned.sum(axis=1) > self._today.sum(axis=1)).all())
 
     @cached_property
-    def _independent(self) -> np.ndarray:
-        return np.unique(self.evidence.independent[self.evidence.sample[1]], return_inverse=True)[1]
+    def _independent(self) -> Ints:
+        return crossed(self.evidence.independent[self.evidence.sample[1]])
 
     def survives(self, rule: ScoredMechanism) -> bool:
         """Whether it beats today's rule at the logged bids, and with all of them a little lower."""

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lpauction.core.arrays import Floats, Ints
+from lpauction.evaluation.holdout.standing import crossed
 
 _ROUNDS = 20
 _TINY = 1e-12
@@ -49,11 +50,7 @@ def effects(logs: Floats, weights: Floats, columns: Sequence[Ints]) -> tuple[flo
 
 def cells(columns: Sequence[Ints]) -> tuple[Ints, Ints]:
     """Number the distinct rows of ``columns``. Return each row's number, and a row of each."""
-    import pandas as pd
-
-    cell = np.zeros(len(columns[0]), np.int64)
-    for column in columns:
-        cell = pd.factorize(cell * (int(column.max()) + 1) + column)[0]
+    cell = crossed(*columns)
     example = np.empty(cell.max() + 1, np.int64)
     example[cell] = np.arange(len(cell))
     return cell, example

@@ -17,6 +17,7 @@ from lpauction.core.arrays import Bools, Floats, Ints
 from lpauction.designs.reserves import levels
 from lpauction.designs.reserves.changes import Adjustment, Change, Key
 from lpauction.designs.reserves.evidence import Evidence
+from lpauction.evaluation.holdout.standing import bids_stand
 
 FEWEST_BIDS = 12
 """A segment needs this many independent bids for terms of its own."""
@@ -94,7 +95,7 @@ def _nest(
         predicted = predicted + by_row[at] - by_row[at].mean()
         enough = levels.distinct(evidence.independent, cell) >= FEWEST_BIDS
         enough &= np.bincount(cell, weights) > 0
-        if auctions.bidder is not None and evidence.bids_stand and not own_terms:
+        if auctions.bidder is not None and bids_stand(auctions) and not own_terms:
             enough &= levels.distinct(auctions.bidder, cell) >= FEWEST_BIDDERS
         of_row = np.where(enough[cell], len(wheres) + enough.cumsum()[cell] - 1, of_row)
         wheres += [
@@ -137,7 +138,7 @@ def _scales(
     apart = (nesting.of_row == nesting.of_row[auctions.offsets[auctions.auction]]).all()
     if len(counts) > 1 and apart:
         replayed = counts * len(evidence.sample[1]) / auctions.rows
-        trust = np.where(evidence.bids_stand, counts, replayed) / _HALF_TRUST
+        trust = np.where(bids_stand(auctions), counts, replayed) / _HALF_TRUST
         own = map(smoothed, curves, blur(counts))
         scales.append(fine[[(pool + t * c).argmax() for t, c in zip(trust, own, strict=True)]])
     return scales
