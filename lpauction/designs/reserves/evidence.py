@@ -15,7 +15,7 @@ from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 from lpauction.mechanisms.scored.terms import NEUTRAL
 
 # Replays settle a few numbers only, for which this many bids are plenty.
-_MOST_REPLAYED = 120_000
+_MOST_REPLAYED = 80_000
 _MOST_SOLVED = 500
 _TRIED = "reserves on trial"
 _JUST_ABOVE = 1.4

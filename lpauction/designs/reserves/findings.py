@@ -43,9 +43,12 @@ def terms_table(today: Evidence, tuned: ScoredMechanism, by: Sequence[str]) -> p
 
 
 def notes(
-    today: Evidence, changes: Sequence[Change], by: Sequence[str]
+    today: Evidence, changes: Sequence[Change], by: Sequence[str], untested: Change | None
 ) -> Iterator[str]:
-    """Yield what a reader must know about these changes, or about there being none."""
+    """Yield what a reader must know about these changes, or about there being none.
+
+    ``untested`` is a new ranking that gained, but too little to make up for how bids may move.
+    """
     rule, keys = today.rule, {change.key for change in changes}
     segments = [each for change in changes for each in change.by_segment]
     if not changes:
@@ -77,6 +80,11 @@ def notes(
         yield (
             f"Under {rule.payment} payments a new ctr_power moves bids in ways that a replay "
             "cannot see, and its gain may vanish. Test it live, apart from any other change."
+        )
+    if untested:
+        yield (
+            f"Not proposed, but worth a live test: {untested} That gains in a replay, but under "
+            f"{rule.payment} payments it moves bids in ways that a replay cannot see."
         )
     if rule.payment == "first-price":
         yield (

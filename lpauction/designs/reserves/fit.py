@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,8 +22,9 @@ from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 
 _BID_FACTORS = (1.0, 0.99, 0.95)
 _LEAST_GAIN = 0.001
-_LEAST_GAIN_FROM_RANKING = 0.01  # A new ranking moves every price, and bidders will answer it.
-_CTR_STEPS = (-0.75, -0.5, -0.25, 0.25, 0.5, 0.75, 1.0)
+# A new ranking moves every price. Unless prices are truthful, bidders will answer it.
+_ERRORS_IF_BIDS_MOVE = 3
+_CTR_STEPS = (-0.5, -0.25, 0.25, 0.5, 1.0)
 
 
 @dataclass(frozen=True)
@@ -43,13 +44,15 @@ def fit(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fi
     whole = Evidence(auctions, quiet, options.revenue_share, seed)
     by = tuple(checked_columns(auctions, options.by, options.own_terms or not bids_stand(auctions)))
     changes: list[Change] = []
+    untested = None
     if len(auctions) > 1:
         parts = validation_split(auctions, rng)
         seen, unseen = (replace(whole, auctions=part) for part in parts)
         contest = _Contest(unseen)
         recipe = _chosen(seen, contest, by, options.own_terms)
         changes = _made(recipe, whole, options.own_terms) if recipe else []
-        changes += _new_ranking(seen, contest)
+        ranking, untested = _new_ranking(seen, contest)
+        changes += ranking
     tuned = _applied(changes, whole)
     # The last fit saw other bids than the one that was validated, and so is stressed as well.
     if changes and not _Contest(whole).survives(tuned):
@@ -58,7 +61,7 @@ def fit(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fi
         mechanism=replace(tuned, name="reserves", quiet=False),
         tables={"terms": findings.terms_table(whole, tuned, by)},
         change=" ".join(map(str, changes)) or "Change nothing.",
-        notes=tuple(findings.notes(whole, changes, by)),
+        notes=tuple(findings.notes(whole, changes, by, untested)),
     )
 
 
@@ -102,14 +105,20 @@ class _Contest:
         """Whether it beats today's rule at the logged bids, and with all of them a little lower."""
         return self._gains_throughout(self._earned(rule))
 
-    def enter(self, rule: ScoredMechanism, least: float = _LEAST_GAIN) -> bool:
-        """Make it the leader if it survives, and leads by ``least`` and by a standard error."""
+    def enter(self, rule: ScoredMechanism) -> float:
+        """Return its lead in standard errors, or 0 if that is slight or does not survive.
+
+        With more than 1 it becomes the leader.
+        """
         earned = self._earned(rule)
         leads = np.bincount(self._independent, (earned - self._best).mean(axis=0))
-        margin = max(leads.std() * len(leads) ** 0.5, least * abs(self._today[0].sum()))
-        if wins := bool(leads.sum() > margin) and self._gains_throughout(earned):
+        slight = _LEAST_GAIN * abs(self._today[0].sum())
+        if leads.sum() <= slight or not self._gains_throughout(earned):
+            return 0.0
+        errors = float(leads.sum() / np.linalg.norm(leads - leads.mean()).clip(1e-9 * leads.sum()))
+        if errors > 1:
             self.leader, self._best = rule, earned
-        return wins
+        return errors
 
 
 def _chosen(
@@ -121,7 +130,7 @@ def _chosen(
         for key in keys:
             proposed = propose(seen, key, columns, for_all.get(key), own_terms)
             for own_scales, change in enumerate(proposed):
-                if contest.enter(_applied([change], seen)):
+                if contest.enter(_applied([change], seen)) > 1:
                     best = _Recipe(key, columns, bool(own_scales), key in for_all)
                     for_all |= {} if columns else {key: change.for_all}
     return best
@@ -133,14 +142,17 @@ def _made(recipe: _Recipe, whole: Evidence, own_terms: bool) -> list[Change]:
     return proposed[-1:] if recipe.own_scales else proposed[:1]
 
 
-def _new_ranking(seen: Evidence, contest: _Contest) -> Iterator[Change]:
-    """Yield the best step in ``ctr_power`` on top of the leader, if it wins too."""
-    if seen.auctions.clicks_differ:
-        changes = [Change("ctr_power", [Adjustment({}, step)]) for step in _CTR_STEPS]
-        rules = [change.applied(contest.leader, seen.auctions) for change in changes]
-        best = int(np.argmax([seen.earned(rule).sum() for rule in rules]))
-        if contest.enter(rules[best], _LEAST_GAIN_FROM_RANKING):
-            yield changes[best]
+def _new_ranking(seen: Evidence, contest: _Contest) -> tuple[list[Change], Change | None]:
+    """Try the best step in ``ctr_power`` on the leader. Return it as proposed, or as too risky."""
+    if not seen.auctions.clicks_differ:
+        return [], None
+    changes = [Change("ctr_power", [Adjustment({}, step)]) for step in _CTR_STEPS]
+    rules = [change.applied(contest.leader, seen.auctions) for change in changes]
+    best = int(np.argmax([seen.earned(rule).sum() for rule in rules]))
+    errors = contest.enter(rules[best])
+    if errors > 1 and (seen.rule.prices_are_truthful or errors > _ERRORS_IF_BIDS_MOVE):
+        return [changes[best]], None
+    return [], changes[best] if errors > 1 else None
 
 
 def _applied(changes: Sequence[Change], evidence: Evidence) -> ScoredMechanism:

@@ -8,8 +8,9 @@ becomes a slope, and the best scale keeps well clear of it.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -27,7 +28,7 @@ FEWEST_BIDDERS = 3
 _HALF_TRUST = 100  # independent bids, at which a segment's own curve counts as much as the pool's
 _LEAST_BLUR = 0.05
 _MOST_SCALES = 28
-_FINER = 8
+_STRIDE, _FINER = 4, 8
 _CLEARANCE = 0.99
 
 
@@ -123,7 +124,7 @@ def _scales(
     least_blur = max(_LEAST_BLUR, (high - low) / _MOST_SCALES)
     step = float(blur(counts.sum()))
     grid = np.arange(low - 3.5 * step, high + 2 * step, step)
-    curves = np.column_stack([_earned(evidence, key, nesting, scale) for scale in grid])
+    curves = _curves(partial(_earned, evidence, key, nesting), grid)
     fine = np.linspace(grid[0], grid[-1], _FINER * len(grid))
 
     def smoothed(curve: Floats, width: float) -> Floats:
@@ -142,6 +143,17 @@ def _scales(
         own = map(smoothed, curves, blur(counts))
         scales.append(fine[[(pool + t * c).argmax() for t, c in zip(trust, own, strict=True)]])
     return scales
+
+
+def _curves(earned: Callable[[float], Floats], grid: Floats) -> Floats:
+    """Return (segments, grid) what is earned: replayed near the best scale, and else in strides."""
+    found = {at: earned(grid[at]) for at in {*range(0, len(grid), _STRIDE), len(grid) - 1}}
+    best = max(found, key=lambda at: found[at].sum())
+    near = set(range(len(grid))[max(best - _STRIDE - 1, 0) : best + _STRIDE + 2])
+    found |= {at: earned(grid[at]) for at in near - found.keys()}
+    known = sorted(found)
+    by_segment = np.column_stack([found[at] for at in known])
+    return np.array([np.interp(grid, grid[known], each) for each in by_segment])
 
 
 def _earned(evidence: Evidence, key: Key, nesting: _Nesting, scale: float) -> Floats:
