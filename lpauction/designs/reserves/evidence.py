@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lpauction.core.arrays import Bools, Floats, Ints, cached_property
+from lpauction.designs.reserves.levels import cells
 from lpauction.evaluation.holdout.redraws import scaled
 from lpauction.evaluation.holdout.standing import independent_bids
 from lpauction.market.attributes import Attribute, Attributes
@@ -19,16 +20,17 @@ _MOST_REPLAYED = 80_000
 _MOST_SOLVED = 500
 _TRIED = "reserves on trial"
 _JUST_ABOVE = 1.4
-_FEWEST_UNDER = 5
+_FEWEST_UNDER, _CROWD = 5, 50
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """Auctions, the rule that runs today, and the share of revenue in the objective."""
+    """Auctions, today's rule, the share of revenue in the objective, and the columns to go by."""
 
     auctions: Auctions
     rule: ScoredMechanism
     revenue_share: float
+    by: tuple[str, ...]
     seed: int
 
     @cached_property
@@ -62,15 +64,24 @@ class Evidence:
         """(rows,) the least bid that may win today."""
         return self.rule.bind(self.auctions).reserves(self.auctions)
 
+    @cached_property
+    def segments(self) -> tuple[Ints, Ints]:
+        """(rows,) the number of each row's labels in the columns ``by``, and a row of each."""
+        columns = [self.auctions.coded(name)[0] for name in self.by]
+        return cells(columns or [np.zeros(self.auctions.rows, np.int64)])
+
     def logs_bids_under(self, cell: Ints) -> Bools:
         """Say for each cell whether the log has the bids that fell under today's reserves.
 
-        A few strays beside a crowd just above the reserve do not count.
+        A few strays beside a crowd just above the reserve do not count. Nor may the cell hold a
+        segment that has such a crowd and no bid under it.
         """
-        bids, least = self.auctions.bids, self.least_bids
-        under = np.bincount(cell, (bids > 0) & (bids < least))
-        above = np.bincount(cell, (bids >= least) & (bids < _JUST_ABOVE * least))
-        return (under >= np.maximum(_FEWEST_UNDER, above / 10)) | (np.bincount(cell, least) == 0)
+        bids, least, segment = self.auctions.bids, self.least_bids, self.segments[0]
+        under, above = (bids > 0) & (bids < least), (bids >= least) & (bids < _JUST_ABOVE * least)
+        cut_off = (np.bincount(segment, under) == 0) & (np.bincount(segment, above) >= _CROWD)
+        logged = np.bincount(cell, under) >= np.maximum(_FEWEST_UNDER, np.bincount(cell, above) / 10)
+        logged &= np.bincount(cell, cut_off[segment]) == 0
+        return logged | (np.bincount(cell, least) == 0)
 
     @cached_property
     def sample(self) -> tuple[Auctions, Ints]:

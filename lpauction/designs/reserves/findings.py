@@ -19,14 +19,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def terms_table(today: Evidence, tuned: ScoredMechanism, by: Sequence[str]) -> pd.DataFrame:
+def terms_table(today: Evidence, tuned: ScoredMechanism) -> pd.DataFrame:
     """Return one row for each segment of the log. A term that varies within one is left blank."""
     import pandas as pd
 
     auctions, after = today.auctions, replace(today, rule=tuned)
-    coded = {name: auctions.coded(name) for name in by}
-    columns = [codes for codes, _ in coded.values()] or [np.zeros(auctions.rows, np.int64)]
-    cell, example = levels.cells(columns)
+    coded = {name: auctions.coded(name) for name in today.by}
+    cell, example = today.segments
     found = {}
     for key in today.terms:
         if key != "floor_scale" or tuned.floor:
@@ -43,7 +42,7 @@ def terms_table(today: Evidence, tuned: ScoredMechanism, by: Sequence[str]) -> p
 
 
 def notes(
-    today: Evidence, changes: Sequence[Change], by: Sequence[str], untested: Change | None
+    today: Evidence, changes: Sequence[Change], untested: Change | None
 ) -> Iterator[str]:
     """Yield what a reader must know about these changes, or about there being none.
 
@@ -53,8 +52,8 @@ def notes(
     segments = [each for change in changes for each in change.by_segment]
     if not changes:
         yield "No change clearly beat today's rule on unseen bids, and with all bids 5% lower."
-    elif by and not segments:
-        yield f"Terms by {' and '.join(by)} did not clearly beat the same terms for all."
+    elif today.by and not segments:
+        yield f"Terms by {' and '.join(today.by)} did not clearly beat the same terms for all."
     if segments:
         rest = "the terms for all" if changes[0].for_all else "today's terms"
         yield (
@@ -68,8 +67,8 @@ def notes(
         )
     if not today.logs_bids_under(np.zeros(today.auctions.rows, np.int64)).all():
         yield (
-            "The log has few or no bids under today's floors and reserves, so lower ones cannot "
-            "be judged, and none is proposed where such bids are missing."
+            "Some or all of the log has hardly any bids under today's floors and reserves. There "
+            "lower ones cannot be judged, and none is proposed."
         )
     if "floor_scale" in keys and rule.rounding and rule.rounding.round_to:
         yield (

@@ -41,15 +41,15 @@ def fit(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fi
     """Tune the reserves, floors and ``ctr_power`` of ``options.baseline``, by ``options.by``."""
     baseline = _tunable(options, auctions)
     quiet, seed = replace(baseline, quiet=True), int(rng.integers(2**63))
-    whole = Evidence(auctions, quiet, options.revenue_share, seed)
     by = tuple(checked_columns(auctions, options.by, options.own_terms or not bids_stand(auctions)))
+    whole = Evidence(auctions, quiet, options.revenue_share, by, seed)
     changes: list[Change] = []
     untested = None
     if len(auctions) > 1:
         parts = validation_split(auctions, rng)
         seen, unseen = (replace(whole, auctions=part) for part in parts)
         contest = _Contest(unseen)
-        recipe = _chosen(seen, contest, by, options.own_terms)
+        recipe = _chosen(seen, contest, options.own_terms)
         changes = _made(recipe, whole, options.own_terms) if recipe else []
         ranking, untested = _new_ranking(seen, contest)
         changes += ranking
@@ -59,9 +59,9 @@ def fit(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fi
         changes, tuned = [], quiet
     return Fit(
         mechanism=replace(tuned, name="reserves", quiet=False),
-        tables={"terms": findings.terms_table(whole, tuned, by)},
+        tables={"terms": findings.terms_table(whole, tuned)},
         change=" ".join(map(str, changes)) or "Change nothing.",
-        notes=tuple(findings.notes(whole, changes, by, untested)),
+        notes=tuple(findings.notes(whole, changes, untested)),
     )
 
 
@@ -121,12 +121,12 @@ class _Contest:
         return errors
 
 
-def _chosen(
-    seen: Evidence, contest: _Contest, by: tuple[str, ...], own_terms: bool
-) -> _Recipe | None:
-    keys: tuple[Key, ...] = ("floor_scale", "reserve")
+def _chosen(seen: Evidence, contest: _Contest, own_terms: bool) -> _Recipe | None:
+    keys: list[Key] = ["floor_scale", "reserve"]
+    if np.ptp(seen.floors) == 0:  # A reserve then says the same more plainly.
+        keys.reverse()
     best, for_all = None, {}
-    for columns in dict.fromkeys([(), by]):
+    for columns in dict.fromkeys([(), seen.by]):
         for key in keys:
             proposed = propose(seen, key, columns, for_all.get(key), own_terms)
             for own_scales, change in enumerate(proposed):

@@ -9,7 +9,7 @@ becomes a slope, and the best scale keeps well clear of it.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -27,9 +27,10 @@ FEWEST_BIDDERS = 3
 
 _HALF_TRUST = 100  # independent bids, at which a segment's own curve counts as much as the pool's
 _LEAST_BLUR = 0.05
-_MOST_SCALES = 28
+_MOST_SCALES = 36
 _STRIDE, _FINER = 4, 8
 _CLEARANCE = 0.99
+_LOW_END = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +73,9 @@ def propose(
         values = _tidied(evidence, key, nesting.of_row, logs, np.exp(nesting.level + scale))
         found = list(map(Adjustment, nesting.wheres, values.tolist(), nesting.may_lower.tolist()))
         if by:
-            found[:1] = [elsewhere] if elsewhere else []
+            # A new segment may be a cheap one, which the best terms for all would shut out.
+            low = float(np.quantile(values[1:], _LOW_END, method="lower"))
+            found[:1] = [replace(elsewhere, value=min(elsewhere.value, low))] if elsewhere else []
         changes.append(Change(key, found))
     return changes
 
