@@ -40,7 +40,9 @@ class Week:
         rng = np.random.default_rng(seed)
         standing = rng.lognormal(0, 0.35, (7, keywords, ADVERTISERS))
         for day in range(1, 7):
-            standing[day] = np.where(rng.random(standing[0].shape) < 0.85, *standing[[day - 1, day]])
+            standing[day] = np.where(
+                rng.random(standing[0].shape) < 0.85, *standing[[day - 1, day]]
+            )
         keyword, device = rng.integers(keywords, size=count), rng.integers(3, size=count)
         level = levels[keyword] * np.array([*DEVICES.values()])[device]
         bids = (level[:, None] * standing[np.arange(count) * 7 // count, keyword]).round(2)

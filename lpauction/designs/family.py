@@ -97,6 +97,7 @@ class Fit:
         model: the Pyomo model that was solved; None after a search.
         tables: labelled findings, such as the incentive constraints that bind.
         notes: what a reader must know besides.
+        change: in plain words, what to change in the baseline; empty if the fit replaces it.
     """
 
     mechanism: Mechanism
@@ -104,6 +105,7 @@ class Fit:
     model: pyo.ConcreteModel | None = None
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    change: str = ""
 
     def __repr__(self) -> str:
         found = "found by search" if self.proof is None else self.proof.status

@@ -24,7 +24,7 @@ _FEWEST_UNDER, _CROWD = 5, 50
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class BidEvidence:
     """Auctions, today's rule, the share of revenue in the objective, and the columns to go by."""
 
     auctions: Auctions
@@ -79,7 +79,9 @@ class Evidence:
         bids, least, segment = self.auctions.bids, self.least_bids, self.segments[0]
         under, above = (bids > 0) & (bids < least), (bids >= least) & (bids < _JUST_ABOVE * least)
         cut_off = (np.bincount(segment, under) == 0) & (np.bincount(segment, above) >= _CROWD)
-        logged = np.bincount(cell, under) >= np.maximum(_FEWEST_UNDER, np.bincount(cell, above) / 10)
+        logged = np.bincount(cell, under) >= np.maximum(
+            _FEWEST_UNDER, np.bincount(cell, above) / 10
+        )
         logged &= np.bincount(cell, cut_off[segment]) == 0
         return logged | (np.bincount(cell, least) == 0)
 
@@ -99,7 +101,8 @@ class Evidence:
     def earned_with(self, reserves: Floats) -> Floats:
         """As ``earned``, under today's rule with these reserves for the rows of the sample."""
         sample = self.sample[0]
-        column = Attribute(np.arange(sample.rows), reserves, lambda: reserves)
+        # Only its amounts are ever read, so the column needs no text.
+        column = Attribute(np.arange(sample.rows), np.empty(0, object), lambda: reserves)
         attributes = Attributes({**Attributes(sample.attributes).coded, _TRIED: column})
         return self._objective(self._open_rule, replace(sample, attributes=attributes))
 

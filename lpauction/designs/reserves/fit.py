@@ -13,7 +13,7 @@ from lpauction.designs.family import Fit, FitOptions
 from lpauction.designs.reserves import findings
 from lpauction.designs.reserves.changes import Adjustment, Change, Key
 from lpauction.designs.reserves.columns import checked_columns
-from lpauction.designs.reserves.evidence import Evidence
+from lpauction.designs.reserves.evidence import BidEvidence
 from lpauction.designs.reserves.proposals import propose
 from lpauction.evaluation.holdout.splits import validation_split
 from lpauction.evaluation.holdout.standing import bids_stand, crossed
@@ -42,7 +42,7 @@ def fit(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fi
     baseline = _tunable(options, auctions)
     quiet, seed = replace(baseline, quiet=True), int(rng.integers(2**63))
     by = tuple(checked_columns(auctions, options.by, options.own_terms or not bids_stand(auctions)))
-    whole = Evidence(auctions, quiet, options.revenue_share, by, seed)
+    whole = BidEvidence(auctions, quiet, options.revenue_share, by, seed)
     changes: list[Change] = []
     untested = None
     if len(auctions) > 1:
@@ -85,7 +85,7 @@ def _tunable(options: FitOptions, auctions: Auctions) -> ScoredMechanism:
 class _Contest:
     """Holds the best rule so far. Rules enter from the simplest up, and must clearly beat it."""
 
-    evidence: Evidence
+    evidence: BidEvidence
 
     def __post_init__(self) -> None:
         self.leader = self.evidence.rule
@@ -121,11 +121,12 @@ class _Contest:
         return errors
 
 
-def _chosen(seen: Evidence, contest: _Contest, own_terms: bool) -> _Recipe | None:
+def _chosen(seen: BidEvidence, contest: _Contest, own_terms: bool) -> _Recipe | None:
     keys: list[Key] = ["floor_scale", "reserve"]
     if np.ptp(seen.floors) == 0:  # A reserve then says the same more plainly.
         keys.reverse()
-    best, for_all = None, {}
+    best = None
+    for_all: dict[Key, Adjustment | None] = {}
     for columns in dict.fromkeys([(), seen.by]):
         for key in keys:
             proposed = propose(seen, key, columns, for_all.get(key), own_terms)
@@ -136,13 +137,13 @@ def _chosen(seen: Evidence, contest: _Contest, own_terms: bool) -> _Recipe | Non
     return best
 
 
-def _made(recipe: _Recipe, whole: Evidence, own_terms: bool) -> list[Change]:
+def _made(recipe: _Recipe, whole: BidEvidence, own_terms: bool) -> list[Change]:
     elsewhere = propose(whole, recipe.key)[0].for_all if recipe.elsewhere else None
     proposed = propose(whole, recipe.key, recipe.by, elsewhere, own_terms)
     return proposed[-1:] if recipe.own_scales else proposed[:1]
 
 
-def _new_ranking(seen: Evidence, contest: _Contest) -> tuple[list[Change], Change | None]:
+def _new_ranking(seen: BidEvidence, contest: _Contest) -> tuple[list[Change], Change | None]:
     """Try the best step in ``ctr_power`` on the leader. Return it as proposed, or as too risky."""
     if not seen.auctions.clicks_differ:
         return [], None
@@ -155,7 +156,7 @@ def _new_ranking(seen: Evidence, contest: _Contest) -> tuple[list[Change], Chang
     return [], changes[best] if errors > 1 else None
 
 
-def _applied(changes: Sequence[Change], evidence: Evidence) -> ScoredMechanism:
+def _applied(changes: Sequence[Change], evidence: BidEvidence) -> ScoredMechanism:
     rule = evidence.rule
     for change in changes:
         rule = change.applied(rule, evidence.auctions)

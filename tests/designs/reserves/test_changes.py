@@ -44,7 +44,10 @@ def test_floors_are_multiplied_whatever_scale_they_had():
 @pytest.mark.parametrize("may_lower", [True, False])
 def test_a_reserve_replaces_higher_ones_only_if_it_may(may_lower):
     rule = layered("reserve")
-    change, today = Change("reserve", [Adjustment({"device": "phone"}, 2.5, may_lower)]), least_bids(rule)
+    change, today = (
+        Change("reserve", [Adjustment({"device": "phone"}, 2.5, may_lower)]),
+        least_bids(rule),
+    )
     expected = np.where(LOG["device"] == "phone", 2.5 if may_lower else today.clip(2.5), today)
     once = change.applied(rule, AUCTIONS)
     assert least_bids(once).tolist() == expected.tolist()
