@@ -19,8 +19,12 @@ DEVICES = {
     "desktop": (0.38, 1.3),
     "tablet": (0.12, 1.0),
 }  # share, bid factor
-SELLERS = ("acme", "birch", "cedar", "delta", "ember", "fjord", "grove", "heath", "inlet", "juno")
-SELLERS_A_KEYWORD, TURNOUT, REJECTED, REVISED_A_DAY = 7, 0.5, 0.04, 0.1
+SELLERS = (
+    *("acme", "birch", "cedar", "delta", "ember", "fjord", "grove", "heath", "inlet", "juno"),
+    *("kelp", "larch", "mesa", "north", "oasis", "pine", "quay", "ridge", "sedge", "tarn"),
+    *("umber", "vale", "wold", "yew"),
+)
+SELLERS_A_KEYWORD, TURNOUT, REJECTED, REVISED_A_DAY = 18, 0.18, 0.04, 0.2
 HEADER = "auction,time,keyword,device,page_size,floor,bidder,bid,quality,status,shown,price"
 
 
