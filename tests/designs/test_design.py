@@ -59,9 +59,9 @@ def test_anonymous_bidders_get_myersons_reserve(scale):
     assert result.gain.relative.low < 0.53125 / 0.5 - 1 < result.gain.relative.high
 
 
-def test_a_reserve_sits_exactly_on_the_bid_that_it_is_to_charge():
+def test_a_reserve_keeps_clear_of_the_standing_bid_that_it_is_to_charge():
     auctions = Auctions.from_arrays([[0.3, 0.1]] * 40, [1])
-    assert design(auctions, "rank-reserve").mechanism.run(auctions).revenue.min() == 0.3
+    assert 0.2 < design(auctions, "rank-reserve").mechanism.run(auctions).revenue.min() < 0.29
 
 
 def test_many_like_bidders_are_not_overfitted():

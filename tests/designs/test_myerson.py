@@ -43,9 +43,9 @@ def test_a_blend_scores_uniform_values_as_the_closed_form_does(share):
 
 @pytest.mark.parametrize("share", [0.0, 0.3, 0.6, 1.0])
 def test_one_bidder_is_offered_the_best_posted_price(share):
-    values = np.random.default_rng(1).choice(
-        [1.0, 2, 2.5, 7, 8, 30], 300, p=[0.4, 0.3, 0.1, 0.1, 0.08, 0.02]
-    )
+    draw = np.random.default_rng(1)
+    values = draw.choice([1.0, 2, 2.5, 7, 8, 30], 90, p=[0.4, 0.3, 0.1, 0.1, 0.08, 0.02])
+    values *= draw.uniform(1, 1.1, 90)  # Repeated bids would be taken to stand, and be smoothed.
     auctions = lp.Auctions.from_arrays(values[:, None], [1])
     best = max(np.mean((values >= p) * (share * p + (1 - share) * values)) for p in values)
     mechanism = fitted(myerson, auctions, share).mechanism

@@ -110,6 +110,7 @@ def test_a_tie_that_would_go_to_the_cheaper_slot_is_broken_by_a_slight_discount(
 def test_uniform_values_for_two_slots_give_the_known_price_and_revenue():
     # A Fibonacci lattice: on a square grid, the ties along the diagonal reward unequal prices.
     points = np.arange(46_368)[:, None] * [1, 28_657] % 46_368 / 46_368
+    points[:, 1] *= 1 + 1e-7  # Bids with equal totals would be taken for one standing bid.
     fit = posted_prices.fit_mip(lone(points, [1, 1]), FitOptions(), np.random.default_rng(0))
     assert fit.proof is None
     assert "no proof" in fit.notes[0]

@@ -12,13 +12,14 @@ import numpy as np
 
 from lpauction.core.arrays import Floats, Ints, members
 from lpauction.designs.affine.pattern_search import POOL, Parameter, Rule, Space
+from lpauction.designs.evidence import Evidence, highest_bids
 from lpauction.designs.family import Fit, FitOptions
-from lpauction.designs.pooling import unlike_groups
-from lpauction.evaluation.intervals import FEW_BIDS, z_score
+from lpauction.designs.floors import Floors
+from lpauction.designs.pooling import shrunk, unlike_groups
+from lpauction.evaluation.intervals import FEW_BIDS
 from lpauction.market.auctions import Auctions
 from lpauction.market.priors.empirical import bid_scores
-from lpauction.market.sampling import halves, thinned
-from lpauction.mechanisms.scored.mechanism import ScoredMechanism
+from lpauction.market.sampling import thinned
 
 _OFFSET = Parameter("offset")
 _QUANTILES = np.r_[np.linspace(0, 0.9, 13), 0.95, 0.98, 0.995, 1.0]  # Of the bids: first offsets.
@@ -32,17 +33,20 @@ _CLEAR = 2.5  # Standard errors of held-out gain.
 
 
 def fit(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fit:
-    """Tune an affine maximizer, which on this sample earns no less than VCG."""
+    """Tune an affine maximizer, which on the smoothed sample earns no less than VCG."""
+    space = Space(auctions, options.revenue_share, Floors.of(options.baseline, auctions))
     if options.revenue_share == 0:
-        return Fit(mechanism=ScoredMechanism(), notes=("No mechanism has more welfare than VCG.",))
-    space = Space(auctions, options.revenue_share)
-    sample = thinned(auctions, _SEARCH_CELLS // auctions.slots, rng)
-    rule = _common_offset(space, sample)
-    if len(auctions) >= FEW_BIDS:
-        detailed = _supported(space, rng)
+        return Fit(
+            mechanism=space.mechanism({}), notes=("No mechanism has more welfare than VCG.",)
+        )
+    evidence = Evidence(auctions, options.own_terms, rng)
+    whole = _Proposals.of(space, evidence, _SEARCH_CELLS)
+    rule = _common_offset(space, whole.sample)
+    if len(auctions) >= FEW_BIDS and (parts := evidence.split(_TRIAL_CELLS // auctions.slots)):
+        detailed = _supported(space, *parts)
         if detailed.keys() - {_OFFSET}:
-            rule = _refit(space, detailed, sample)
-    return Fit(mechanism=space.mechanism(space.best([{}, rule], auctions)))
+            rule = _refit(whole, detailed)
+    return Fit(mechanism=space.mechanism(space.best([{}, rule], evidence.sample)))
 
 
 def _common_offset(space: Space, sample: Auctions) -> Rule:
@@ -52,23 +56,21 @@ def _common_offset(space: Space, sample: Auctions) -> Rule:
     return space.climb(start, [_OFFSET], sample, _RUNS)
 
 
-def _supported(space: Space, rng: np.random.Generator) -> Rule:
-    """Return a rule, fitted on half of the log, with the parameters that the rest supports."""
-    slots = space.auctions.slots
-    fitted, tried = halves(space.auctions, rng)
-    proposals = _Proposals(space, fitted, thinned(fitted, _SEARCH_CELLS // 2 // slots, rng))
-    tried = thinned(tried, _TRIAL_CELLS // slots, rng)
+def _supported(space: Space, fitted: Evidence, tried: Evidence) -> Rule:
+    """Return a rule, ``fitted`` on part of the log, with the parameters that the rest supports."""
+    proposals = _Proposals.of(space, fitted, _SEARCH_CELLS // 2)
     rule = _common_offset(space, proposals.sample)
     for propose in proposals.in_order():
         finer = propose(rule)
-        if z_score(space.earned(finer, tried) - space.earned(rule, tried)) > _CLEAR:
+        gains = space.earned(finer, tried.sample) - space.earned(rule, tried.sample)
+        if tried.z_score(gains) > _CLEAR:
             rule = finer
     return rule
 
 
-def _refit(space: Space, rule: Rule, sample: Auctions) -> Rule:
+def _refit(redone: "_Proposals", rule: Rule) -> Rule:
     """Fit the parameters that were kept again, now with the auctions that were held out."""
-    redone = _Proposals(space, space.auctions, sample)
+    space, sample = redone.space, redone.sample
     kinds = {each.key for each in rule if each.bidder != POOL}
     suggested = {each: amount for each, amount in redone.suggested.items() if each.key in kinds}
     start = space.best([rule, {**rule, **suggested}], sample) if kinds else rule
@@ -78,11 +80,20 @@ def _refit(space: Space, rule: Rule, sample: Auctions) -> Rule:
 
 @dataclass(frozen=True, eq=False)
 class _Proposals:
-    """Ways to extend a rule. They read the bids of ``auctions``, and search on its ``sample``."""
+    """Ways to extend a rule. They read the bids of ``evidence``, and search on a ``sample``."""
 
     space: Space
-    auctions: Auctions
+    evidence: Evidence
     sample: Auctions
+
+    @classmethod
+    def of(cls, space: Space, evidence: Evidence, cells: int) -> "_Proposals":
+        rows = cells // space.auctions.slots
+        return cls(space, evidence, thinned(evidence.sample, rows, evidence.rng))
+
+    @property
+    def auctions(self) -> Auctions:
+        return self.evidence.sample
 
     def in_order(self) -> Iterator[Callable[[Rule], Rule]]:
         """Yield those that apply. Bidders come first, lest their click rates stand in for them."""
@@ -97,14 +108,13 @@ class _Proposals:
 
     @cached_property
     def _bids(self) -> Floats:
-        """(rows,) each row's bid, or the highest of its bids by slot."""
-        return np.nan_to_num(self.auctions.bids).reshape(self.auctions.rows, -1).max(axis=1)
+        return highest_bids(self.auctions)
 
     @cached_property
     def _unlike(self) -> Ints:
         if self.auctions.bidder is None:
             return np.empty(0, np.int64)
-        return unlike_groups(self._bids, self.auctions.bidder, _OWN_TERMS)
+        return unlike_groups(self._bids, self.auctions.bidder, _OWN_TERMS, self.evidence.by_bidder)
 
     @cached_property
     def searched(self) -> list[int]:
@@ -114,7 +124,8 @@ class _Proposals:
         bids = np.bincount(self.sample.bidder, minlength=len(self.sample.bidder_labels))
         # By slot, bidders whose highest bids are alike may still want different slots.
         busiest = np.argsort(-bids, kind="stable") if self.sample.by_slot else self._unlike
-        return busiest[bids[busiest] >= FEW_BIDS][:_SEARCHED_BIDDERS].tolist()
+        enough = np.minimum(bids, self.evidence.by_bidder[:-1]) >= FEW_BIDS
+        return busiest[enough[busiest]][:_SEARCHED_BIDDERS].tolist()
 
     @cached_property
     def suggested(self) -> Rule:
@@ -123,10 +134,11 @@ class _Proposals:
             return {}
         share, rule = self.space.revenue_share, {}
         pooled_slope, _ = _line(self._bids, share)
+        bids = shrunk(self._bids, self.auctions.bidder, self.evidence.by_bidder, self._unlike)
         for bidder, rows in zip(
             self._unlike.tolist(), members(self.auctions.bidder, self._unlike), strict=True
         ):
-            slope, rule[Parameter("offset", bidder)] = _line(self._bids[rows], share)
+            slope, rule[Parameter("offset", bidder)] = _line(bids[rows], share)
             rule[Parameter("weight", bidder)] = float(np.log(slope / pooled_slope))
         return rule
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lpauction.core.arrays import Floats
+from lpauction.designs.floors import Floors
 from lpauction.evaluation.objective import earned
 from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.scored.mechanism import ScoredMechanism
@@ -46,6 +47,7 @@ class Space:
 
     auctions: Auctions
     revenue_share: float
+    floors: Floors
 
     @cached_property
     def typical_bid(self) -> float:
@@ -78,7 +80,7 @@ class Space:
                 table["boost"] = boost
         pool, labels = tables.pop(POOL), self.auctions.bidder_labels
         own = {labels[bidder]: Terms(**table) for bidder, table in tables.items()}
-        return ScoredMechanism(terms=TermsByBidder(Terms(**pool), own))
+        return self.floors.under(ScoredMechanism(terms=TermsByBidder(Terms(**pool), own)))
 
     def earned(self, rule: Rule, auctions: Auctions) -> Floats:
         """Return the objective of each of ``auctions``, a selection from the log."""

@@ -17,6 +17,7 @@ from lpauction.core.progress import track
 from lpauction.designs.family import Fit, FitOptions, OptimalityBound
 from lpauction.designs.optimal.binning import Binning, binned
 from lpauction.designs.optimal.extract import binding, tabulate
+from lpauction.evaluation.holdout.standing import bids_stand
 from lpauction.evaluation.objective import revenue_share
 from lpauction.files.source import Source
 from lpauction.files.tables.options import ReadOptions
@@ -33,6 +34,11 @@ if TYPE_CHECKING:
 # Sizes count allocation variables and incentive constraints.
 LARGEST_SIZE = 200_000
 _COMFORTABLE_LP, _COMFORTABLE_MIP = 32_000, 2_000
+
+_STANDING = (
+    "This log's bids stand, and the model takes them for types. So its prices can sit right on them, "
+    "and lose the sale to a cent less."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,7 +108,8 @@ def fit(auctions: Auctions, options: OptimalOptions, rng: np.random.Generator) -
     binning = binned(auctions, options.bins, lambda space: size(space, bayesian) <= comfortable)
     # Binned bids lie between types, so the truth must be best there too, even at a cost.
     found = _design(binning.space, options, between=not (binning.exact or auctions.by_slot))
-    return replace(found, notes=(_origin(binning), *found.notes))
+    standing = (_STANDING,) * bids_stand(auctions)
+    return replace(found, notes=(_origin(binning), *found.notes, *standing))
 
 
 def _design(space: TypeSpace, options: OptimalOptions, between: bool) -> Fit:

@@ -9,9 +9,12 @@ import numpy as np
 
 from lpauction.core.arrays import Floats
 from lpauction.core.errors import SolverError
+from lpauction.designs.evidence import Evidence
 from lpauction.designs.family import Fit, FitOptions
+from lpauction.designs.floors import Floors
 from lpauction.designs.mip import checked_proof, solve_by
 from lpauction.designs.posted_prices.search import SHADE, Buyers, search
+from lpauction.evaluation.holdout.standing import bids_stand
 from lpauction.evaluation.objective import earned
 from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.posted_prices import PostedPrices, check_lone_bidders
@@ -21,15 +24,28 @@ LARGEST_SIZE = 300
 
 _SHADES = (0.0, SHADE, 10 * SHADE, 100 * SHADE)
 _SCOPE = "all posted prices on this sample"
+_STANDING = (
+    "The MIP would set prices right on this log's standing bids, and lose the sale to a cent less. "
+    "These prices are the search's on smoothed bids, with no proof that they are the best."
+)
 
 
 def fit_search(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fit:
-    """Tune the prices by line searches."""
-    return _searched(auctions, options, rng, options.time_limit)[2]
+    """Tune the prices by line searches on the smoothed sample, and keep them above the floors."""
+    sample = Evidence(auctions, options.own_terms, rng).sample
+    found = _searched(sample, options, rng, options.time_limit)[2]
+    assert isinstance(found.mechanism, PostedPrices)
+    # A smoothed bid can fall under every floor, where no bid may have been logged.
+    least = float(Floors.of(options.baseline, auctions).by_row(auctions).min())
+    prices = tuple(max(price, least) for price in found.mechanism.prices)
+    return replace(found, mechanism=replace(found.mechanism, prices=prices))
 
 
 def fit_mip(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fit:
     """Tune the prices by a MIP that starts from the search's, which stand if it cannot be used."""
+    if bids_stand(auctions):
+        found = fit_search(auctions, options, rng)
+        return replace(found, notes=(*found.notes, _STANDING))
     deadline = time.perf_counter() + options.time_limit
     buyers, start, searched = _searched(auctions, options, rng, options.time_limit / 2)
     if (size := np.count_nonzero(buyers.bids)) > LARGEST_SIZE:

@@ -8,12 +8,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from lpauction.core.arrays import Floats
+from lpauction.core.arrays import Bools, Floats
 from lpauction.core.errors import InputError
 from lpauction.core.progress import track
 from lpauction.designs.family import Fit, FitOptions, OptimalityBound
 from lpauction.designs.mip import checked_proof, solve_by
-from lpauction.designs.rank.search import RankRule, RankSearch, floor_of
+from lpauction.designs.rank.search import RankRule, RankSearch
+from lpauction.evaluation.holdout.standing import bids_stand
 from lpauction.evaluation.intervals import FEW_BIDS
 from lpauction.evaluation.objective import earned
 from lpauction.formulations.design.rank_design import Grid, rank_design
@@ -36,15 +37,19 @@ def _fit(
     auctions: Auctions, options: FitOptions, rng: np.random.Generator, kinds: tuple[int, ...]
 ) -> Fit:
     """Tune these ``kinds`` of a rank rule's parameters."""
-    floor = floor_of(auctions)
     _check(auctions, options.solver)
-    rule = RankSearch(auctions, floor, options.revenue_share, kinds).unpooled(rng)
+    search = RankSearch.of(auctions, options, rng, kinds)
+    rule, floor = search.unpooled(), search.floors.by_row(auctions)
+    # The model is exact on the logged bids, so it would set reserves right on those that stand.
+    held = ~search.free
+    if auctions.bidder is None:
+        held[:] = bids_stand(auctions) and not options.own_terms
     deadline = time.perf_counter() + options.time_limit
     fits: list[Fit] = []
     proofs: list[OptimalityBound] = []
     with track("Solving", len(_RATIOS)) as advance:
         for fineness in range(len(_RATIOS)):
-            grid = grid_around(auctions, rule, fineness, RESERVE in kinds)
+            grid = grid_around(auctions, rule, fineness, RESERVE in kinds, held)
             rule, fit = best_on_grid(auctions, floor, rule, grid, options, deadline)
             assert fit.proof is not None
             fits.append(fit)
@@ -88,14 +93,25 @@ def _check(auctions: Auctions, solver: str) -> None:
         )
 
 
-def grid_around(auctions: Auctions, rule: RankRule, fineness: int, with_reserves: bool) -> Grid:
-    """Return a grid that holds ``rule``. Each rise in ``fineness``, from 0, halves its spacing."""
+def grid_around(
+    auctions: Auctions,
+    rule: RankRule,
+    fineness: int,
+    with_reserves: bool,
+    held: Bools | None = None,
+) -> Grid:
+    """Return a grid that holds ``rule``. Each rise in ``fineness``, from 0, halves its spacing.
+
+    The bidders who are ``held`` keep their parameters.
+    """
+    held = np.zeros(len(rule.weights), np.bool_) if held is None else held
     bidder = np.zeros(auctions.rows, int) if auctions.bidder is None else auctions.bidder
     contested = np.bincount(bidder, auctions.sizes[auctions.auction] > 1, len(rule.weights))
     # Only ratios matter, so the bidder who meets rivals most often keeps its weight.
     contested[np.argmax(contested)] = 0
+    contested[held] = 0
     reserves = [[reserve] for reserve in rule.reserves.tolist()]
-    for each in np.unique(bidder) if with_reserves else ():
+    for each in np.unique(bidder[~held[bidder]]) if with_reserves else ():
         reserves[each] = _reserves_near(
             rule.reserves[each], auctions.bids[bidder == each], fineness
         )

@@ -1,23 +1,26 @@
 """The search for a rank rule's weights and reserves: exact line searches from several starts.
 
 All bidders begin in one pool, with one weight, one reserve and one power of the click rate. A
-bidder leaves the pool, for one parameter, only when its own auctions clearly gain by that.
+bidder leaves the pool, for one parameter, when its own auctions clearly gain by that. The other
+bidders with enough independent bids go part of the way, as far as pays on auctions held out.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from lpauction.core.arrays import Bools, Floats, Ints
+from lpauction.core.arrays import Bools, Floats, Ints, members
+from lpauction.designs.evidence import Evidence, clustered_z_score
 from lpauction.designs.family import Fit, FitOptions
+from lpauction.designs.floors import Floors
 from lpauction.designs.pooling import MANY_BIDS, z_score_needed
 from lpauction.designs.rank.line_search import Line, as_sample, objective, point_of
-from lpauction.evaluation.intervals import FEW_BIDS, z_score
+from lpauction.evaluation.intervals import FEW_BIDS
 from lpauction.kernels.compiling import on_all_cores, stop_if_abandoned
 from lpauction.kernels.rank_search import RESERVE, WEIGHT, Point, Sample
 from lpauction.market.auctions import Auctions
-from lpauction.mechanisms.base import Mechanism
 from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 from lpauction.mechanisms.scored.terms import Terms, TermsByBidder
 
@@ -25,7 +28,9 @@ _POWERS = (0.0, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5)
 _SMALL_SAMPLE = 10_000  # Rows. A small sample has a rougher objective, and restarts cost it little.
 _SHAKEN_BIDDERS = 50  # With more, a restart spoils about as many of them as it improves.
 _SWEEPS = 25
-_TRIAL_BIDDERS = 400  # Enough to tell whether bidders differ.
+_SHRINKAGES = (7.0, 3.0, 1.0, 1 / 3, 0.0)  # The pool's say, in a typical bidder's bids.
+_TRIAL_SWEEPS, _TRIAL_SPAN = 2, 2.0
+_PAYS = 0.5  # Standard errors of held-out gain.
 _SETTLED = 5e-5  # A sweep that gains less than this share of the objective ends a climb.
 _NOISE = 1e-11  # A move that gains less than this share is rounding error.
 _FAR, _NEAR = 64.0, 1.15  # The factors by which a parameter may move in one line search.
@@ -36,17 +41,10 @@ def _fit(
     auctions: Auctions, options: FitOptions, rng: np.random.Generator, kinds: tuple[int, ...]
 ) -> Fit:
     """Tune these ``kinds`` of a rank rule's parameters."""
-    return Fit(
-        mechanism=RankSearch(auctions, floor_of(auctions), options.revenue_share, kinds).run(rng)
-    )
+    return Fit(mechanism=RankSearch.of(auctions, options, rng, kinds).run().mechanism())
 
 
 fit_weights, fit_reserves = partial(_fit, kinds=(WEIGHT,)), partial(_fit, kinds=(RESERVE, WEIGHT))
-
-
-def floor_of(auctions: Auctions) -> Floats:
-    """Return (rows,) the untuned rule's reserves, and refuse a log that no rank rule fits."""
-    return ScoredMechanism("rank", "rank").bind(auctions).reserves(auctions)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +60,9 @@ class RankRule:
     reserves: Floats
     ctr_power: float
     own: Bools
+    floors: Floors = field(default_factory=Floors)
 
-    def mechanism(self) -> Mechanism:
+    def mechanism(self) -> ScoredMechanism:
         """Return the rule as a mechanism. The last weight must be 1."""
         bidders = {
             self.labels[bidder]: Terms(
@@ -74,7 +73,8 @@ class RankRule:
             for bidder in np.flatnonzero(self.own[kind])
         }
         default = Terms(ctr_power=float(self.ctr_power), reserve=float(self.reserves[-1]))
-        return ScoredMechanism(allocation="rank", terms=TermsByBidder(default, bidders))
+        terms = TermsByBidder(default, bidders)
+        return self.floors.under(ScoredMechanism(allocation="rank", terms=terms))
 
 
 @dataclass(eq=False)
@@ -91,56 +91,79 @@ class _Rule:
 class RankSearch:
     """The search on one sample, over these ``kinds`` of parameter, in this order."""
 
-    auctions: Auctions
-    floor: Floats
+    evidence: Evidence
+    floors: Floors
     revenue_share: float
     kinds: tuple[int, ...]
-    fewest_bids: int = FEW_BIDS
+    unpooling: bool = False
 
-    def run(self, rng: np.random.Generator) -> Mechanism:
-        """Return the best rule found, which on this sample is no worse than ranking by bid."""
-        return self._finished(self._best(rng)).mechanism()
+    @classmethod
+    def of(
+        cls,
+        auctions: Auctions,
+        options: FitOptions,
+        rng: np.random.Generator,
+        kinds: tuple[int, ...],
+    ) -> "RankSearch":
+        """Prepare the search, and refuse a log that no rank rule fits."""
+        floors = Floors.of(options.baseline, auctions, tuned=RESERVE in kinds)
+        floors.by_row(auctions, "rank")
+        return cls(Evidence(auctions, options.own_terms, rng), floors, options.revenue_share, kinds)
 
-    def unpooled(self, rng: np.random.Generator) -> RankRule:
-        """Go on from the rule of ``run``, with parameters of its own for every bidder who bids."""
-        rule, free = self._best(rng), replace(self, fewest_bids=1)
+    def run(self) -> RankRule:
+        """Return the best rule found."""
+        return self._finished(self._best())
+
+    def unpooled(self) -> RankRule:
+        """Go on from the rule of ``run``, with its own parameters for each bidder who is ``free``."""
+        rule, search = self._best(), replace(self, unpooling=True)
         for kind in self.kinds:
-            rule.own[kind, list(free._entered)] = True
-        return free._finished(free._restarted(free._settle(rule), rng))
+            rule.own[kind, list(search._entered)] = True
+        return search._finished(search._restarted(search._settle(rule)))
 
-    def _best(self, rng: np.random.Generator) -> _Rule:
+    @cached_property
+    def free(self) -> Bools:
+        """(bidders,) who has enough independent bids, or else few but no standing bid."""
+        counts = self.evidence.by_bidder
+        return (counts >= FEW_BIDS) | (2 * counts > self._bids)
+
+    def _best(self) -> _Rule:
+        # The sample is drawn here, before threads could race to draw it.
         powers = _POWERS if self.auctions.clicks_differ else _POWERS[:1]
         pooled = sorted(on_all_cores(self._pooled, powers), key=lambda rule: -rule.total)
         best = max(on_all_cores(self._climb, pooled[:2]), key=lambda rule: rule.total)
-        return self._restarted(best, rng)
+        best = self._restarted(best)
+        for kind in self.kinds:
+            best = self._shrunk(best, kind)
+        return best
 
-    def _restarted(self, best: _Rule, rng: np.random.Generator) -> _Rule:
+    def _restarted(self, best: _Rule) -> _Rule:
         if 0 < best.own.any(axis=0).sum() <= _SHAKEN_BIDDERS:
             restarts = 8 if self.auctions.rows <= _SMALL_SAMPLE else 2
-            starts = [self._shaken(best, rng) for _ in range(restarts)]
+            starts = [self._shaken(best, self.evidence.rng) for _ in range(restarts)]
             best = max([best, *on_all_cores(self._settle, starts)], key=lambda rule: rule.total)
         return best
 
+    @property
+    def auctions(self) -> Auctions:
+        """The smoothed sample."""
+        return self.evidence.sample
+
     @cached_property
     def _sample(self) -> Sample:
-        return as_sample(self.auctions, self.floor, self.revenue_share)
+        return as_sample(self.auctions, self.floors.by_row(self.auctions), self.revenue_share)
 
     @cached_property
     def _bids(self) -> Ints:
-        """(bidders,) how many bids each has made."""
+        """(bidders,) how many rows each has."""
         return np.bincount(self._sample.bidder, minlength=len(self.auctions.bidder_labels) + 1)
 
     @cached_property
     def _entered(self) -> dict[int, Ints]:
-        """The auctions of each bidder who has enough bids to leave the pool."""
-        if self.auctions.bidder is None:
-            return {}
-        auctions = self.auctions.auction[np.argsort(self.auctions.bidder, kind="stable")]
-        stops = np.cumsum(self._bids)
-        return {
-            int(bidder): auctions[stops[bidder] - self._bids[bidder] : stops[bidder]]
-            for bidder in np.flatnonzero(self._bids >= self.fewest_bids)
-        }
+        """The rows of each bidder who may leave the pool."""
+        may = self.free if self.unpooling else self.evidence.by_bidder >= FEW_BIDS
+        bidders = np.flatnonzero(may & (self._bids > 0))
+        return dict(zip(bidders.tolist(), members(self._sample.bidder, bidders), strict=True))
 
     def _rule(self, parameters: Floats, ctr_power: float, own: Bools) -> _Rule:
         point = point_of(self.auctions, self._sample, parameters, ctr_power)
@@ -173,7 +196,7 @@ class RankSearch:
             before = rule.total
             for kind in self.kinds:
                 for bidder in self._entered:
-                    if rule.own[kind, bidder] or self._bids[bidder] >= MANY_BIDS:
+                    if rule.own[kind, bidder] or self.evidence.by_bidder[bidder] >= MANY_BIDS:
                         self._move_bidder(rule, kind, bidder, span, 0.0)
                 self._move_pool(rule, kind, span)
             settled = rule.total - before <= _SETTLED * rule.total
@@ -185,31 +208,73 @@ class RankSearch:
     def _release(self, rule: _Rule, kind: int) -> None:
         """Give a parameter of their own to the pooled bidders whose auctions support one."""
         pooled = [bidder for bidder in self._entered if not rule.own[kind, bidder]]
-        doubtful = [bidder for bidder in pooled if self._bids[bidder] < MANY_BIDS]
-        needed = self._bar(rule, kind, doubtful) if doubtful else 0.0
+        few = self.evidence.by_bidder < MANY_BIDS
+        needed = z_score_needed(int(few[pooled].sum()))
         for bidder in pooled:
-            self._move_bidder(rule, kind, bidder, _FAR, needed * (self._bids[bidder] < MANY_BIDS))
+            self._move_bidder(rule, kind, bidder, _FAR, needed * few[bidder])
 
-    def _bar(self, rule: _Rule, kind: int, bidders: list[int]) -> float:
-        """Find the evidence needed, by fitting moves on half of each bidder's auctions."""
-        shown, earned = [], []
-        for bidder in bidders[:: 1 + len(bidders) // _TRIAL_BIDDERS]:
-            line = self._line(rule, kind, bidder)
-            fitted, tested = (
-                replace(line, auctions=line.auctions[half::2].copy()) for half in (0, 1)
-            )
-            here, best = _ends_of_move(fitted, bidder, _FAR)
-            shown.append(z_score(fitted.at(best) - fitted.at(here)))
-            earned.append((tested.at(best) - tested.at(here)).sum())
-        return z_score_needed(np.array(shown), np.array(earned))
+    def _shrunk(self, rule: _Rule, kind: int) -> _Rule:
+        """Move the bidders still pooled part of the way to parameters of their own, if that pays.
 
-    def _line(self, rule: _Rule, kind: int, bidder: int) -> Line:
+        Their parameters are fitted on each half of the sample, and the mean of those fits is shrunk
+        towards the pool's by as much as earned most on the other halves.
+        """
+        bidders = [bidder for bidder in self._entered if not rule.own[kind, bidder]]
+        repeats = 4 if self.auctions.rows <= _SMALL_SAMPLE else 1
+        splits = [parts for _ in range(repeats) if bidders and (parts := self.evidence.split())]
+        if not splits:
+            return rule
+        counts = self.evidence.by_bidder[bidders]
+        shares = [counts / (counts + np.median(counts) * each) for each in _SHRINKAGES]
+
+        def moved(search: RankSearch, steps: Floats) -> _Rule:
+            parameters = rule.point.parameters.copy()
+            if kind == WEIGHT:
+                parameters[kind, bidders] *= np.exp(steps)
+            else:
+                parameters[kind, bidders] = np.maximum(parameters[kind, bidders] + steps, 0.0)
+            return search._rule(parameters, rule.ctr_power, rule.own)
+
+        fits, gains, z_scores = [], np.zeros(len(shares)), np.zeros(len(shares))
+        for parts in splits:
+            first, second = (replace(self, evidence=part) for part in parts)
+            for fitted, tried in (first, second), (second, first):
+                fits.append(fitted._own_steps(rule, kind, bidders))
+                before = objective(tried._sample, moved(tried, 0 * counts).point)
+                for place, share in enumerate(shares):
+                    gain = objective(tried._sample, moved(tried, share * fits[-1]).point) - before
+                    gains[place] += gain.sum()
+                    z_scores[place] += tried.evidence.z_score(gain) / np.sqrt(2) / len(splits)
+        if z_scores.max() < _PAYS:
+            return rule
+        steps = shares[np.argmax(gains)] * np.mean(fits, axis=0)
+        found = moved(self, steps)
+        found.own[kind, bidders] = steps != 0
+        return found
+
+    def _own_steps(self, start: _Rule, kind: int, bidders: list[int]) -> Floats:
+        """Return how far each bidder's parameter moves on this sample. A weight's is in logarithms."""
+        rule = self._rule(start.point.parameters, start.ctr_power, start.own)
+        rows = members(self._sample.bidder, np.array(bidders))
+        for _ in range(_TRIAL_SWEEPS):
+            for bidder, own in zip(bidders, rows, strict=True):
+                if len(own):
+                    _improve(rule, self._line(rule, kind, bidder, own), bidder, _TRIAL_SPAN)
+        before, after = (each.point.parameters[kind, bidders] for each in (start, rule))
+        return np.log(after / before) if kind == WEIGHT else after - before
+
+    def _line(self, rule: _Rule, kind: int, bidder: int, rows: Ints) -> Line:
         group = np.zeros(len(self._bids), np.bool_)
         group[bidder] = True
-        return Line(self._sample, rule.point, self._entered[bidder], group, kind)
+        return Line(self._sample, rule.point, self.auctions.auction[rows], group, kind)
 
     def _move_bidder(self, rule: _Rule, kind: int, bidder: int, span: float, needed: float) -> None:
-        if _improve(rule, self._line(rule, kind, bidder), bidder, span, needed):
+        rows = self._entered[bidder]
+
+        def clear(gains: Floats) -> bool:
+            return not needed or clustered_z_score(gains, self.evidence.clusters[rows]) >= needed
+
+        if _improve(rule, self._line(rule, kind, bidder, rows), bidder, span, clear):
             rule.own[kind, bidder] = True
 
     def _move_pool(self, rule: _Rule, kind: int, span: float) -> None:
@@ -219,7 +284,7 @@ class RankSearch:
         if group.all() or self._bids[group].sum() >= FEW_BIDS:
             present = np.logical_or.reduceat(group[self._sample.bidder], self.auctions.offsets[:-1])
             line = Line(self._sample, rule.point, np.flatnonzero(present), group, kind)
-            _improve(rule, line, -1, span, 0.0)
+            _improve(rule, line, -1, span)
 
     def _finished(self, rule: _Rule) -> RankRule:
         """Scale the weights so that the pool's is 1."""
@@ -229,7 +294,8 @@ class RankSearch:
         unplaced = own.any() and not self._bids[~own].any()
         unit = np.median(weights[own]) if unplaced else weights[-1]
         weights = np.where(own, weights / unit, 1.0)
-        return RankRule(self.auctions.bidder_labels, weights, reserves, rule.ctr_power, rule.own)
+        labels = self.auctions.bidder_labels
+        return RankRule(labels, weights, reserves, rule.ctr_power, rule.own, self.floors)
 
 
 def _ends_of_move(line: Line, member: int, span: float) -> tuple[float, float]:
@@ -243,12 +309,14 @@ def _ends_of_move(line: Line, member: int, span: float) -> tuple[float, float]:
     return now, line.best(now / span, now * span)
 
 
-def _improve(rule: _Rule, line: Line, member: int, span: float, needed: float) -> bool:
-    """Move to the best of ``line`` if that shows the evidence ``needed``, and say if it did."""
+def _improve(
+    rule: _Rule, line: Line, member: int, span: float, clear: Callable[[Floats], bool] | None = None
+) -> bool:
+    """Move to the best of ``line`` if its gains are ``clear``, and say if it did."""
     here, best = _ends_of_move(line, member, span)
     before = line.at(here)
     gains = line.at(best) - before
-    if gains.sum() <= _NOISE * before.sum() or (needed and z_score(gains) < needed):
+    if gains.sum() <= _NOISE * before.sum() or (clear and not clear(gains)):
         return False
     line.move(best)
     rule.total += gains.sum()

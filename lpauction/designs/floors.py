@@ -1,0 +1,141 @@
+"""The parts of the baseline that a fitted rule keeps: its floors, and reserves that hide bids."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from lpauction.core.arrays import Floats
+from lpauction.designs.evidence import highest_bids
+from lpauction.market.auctions import Auctions
+from lpauction.mechanisms.base import Mechanism
+from lpauction.mechanisms.scored.mechanism import ScoredMechanism
+from lpauction.mechanisms.scored.segments import Segment, named_segments
+from lpauction.mechanisms.scored.terms import Terms, TermsByBidder
+
+
+@dataclass(frozen=True)
+class Floors:
+    """The least prices that a fitted rule must keep.
+
+    Attributes:
+        column: the log's column of floors.
+        default: the ``floor_scale`` and ``reserve`` kept for all, and ``segments`` those for some.
+    """
+
+    column: str | None = None
+    default: Terms = field(default_factory=Terms)
+    segments: tuple[Segment, ...] = ()
+
+    @classmethod
+    def of(cls, baseline: Mechanism | None, auctions: Auctions, tuned: bool = True) -> Floors:
+        """Read them off the baseline.
+
+        Its reserves are kept too, unless reserves are being ``tuned`` and the log has bids under
+        every one of them. Without such bids nobody can tell what a lower reserve would earn.
+        """
+        if not isinstance(baseline, ScoredMechanism):
+            return cls()
+        overrides = *named_segments(baseline.terms, baseline.keywords, auctions), *baseline.segments
+
+        def keeping(column: str | None, *keys: str) -> Floors:
+            def part(terms: Terms) -> Terms:
+                return Terms(**{key: getattr(terms, key) for key in keys})
+
+            parts = (replace(each, terms=part(each.terms)) for each in overrides)
+            segments = tuple(each for each in parts if each.terms.given())
+            return cls(column, part(baseline.terms.default), segments)
+
+        if tuned and any(terms.reserve for terms in baseline.tables):
+            alone = keeping(baseline.floor, "reserve")
+            reserves = replace(alone, default=replace(alone.default, floor_scale=0.0)).by_row(
+                auctions
+            )
+            tuned = bool(np.isin(reserves[reserves > 0], reserves[auctions.bids < reserves]).all())
+        return keeping(baseline.floor, "floor_scale", *(() if tuned else ("reserve",)))
+
+    def by_row(self, auctions: Auctions, allocation: str = "matching") -> Floats:
+        """Return (rows,) the least price of each, and refuse a log that ``allocation`` cannot run."""
+        terms = TermsByBidder(self.default)
+        rule = ScoredMechanism(
+            allocation,
+            allocation,
+            terms=terms,
+            segments=self.segments,
+            floor=self.column,
+            quiet=True,
+        )
+        return rule.bind(auctions).reserves(auctions)
+
+    def under(self, rule: ScoredMechanism) -> ScoredMechanism:
+        """Return a fitted ``rule`` with these floors under it."""
+        if self == Floors():
+            return rule
+        least = self.default.reserve or 0.0
+
+        def raised(terms: Terms) -> Terms:
+            return (
+                terms
+                if terms.reserve is None or terms.reserve >= least
+                else replace(terms, reserve=least)
+            )
+
+        def table(fitted: TermsByBidder) -> TermsByBidder:
+            default = self.default.overridden_by(replace(raised(fitted.default), floor_scale=None))
+            return TermsByBidder(default, {name: raised(it) for name, it in fitted.bidders.items()})
+
+        return replace(
+            rule,
+            floor=self.column,
+            terms=table(rule.terms),
+            keywords={label: table(fitted) for label, fitted in rule.keywords.items()},
+            segments=tuple(_no_lower(segment, rule, least) for segment in self.segments),
+            quiet=bool(self.segments),
+        )
+
+
+def _no_lower(segment: Segment, rule: ScoredMechanism, least: float) -> Segment:
+    """Raise a kept reserve to the fitted one that it overrides, if that is above the ``least``."""
+    if segment.terms.reserve is None:
+        return segment
+    table = rule.keywords.get(segment.where.get("keyword", ""), rule.terms)
+    fitted = table.default.overridden_by(table.bidders.get(segment.where.get("bidder", ""))).reserve
+    if fitted is None or fitted <= max(least, segment.terms.reserve):
+        return segment
+    return replace(segment, terms=replace(segment.terms, reserve=fitted))
+
+
+def not_kept(baseline: Mechanism | None, fitted: Mechanism, auctions: Auctions) -> Iterator[str]:
+    """Name the baseline's fixed parts that the fitted rule lacks."""
+    if baseline is None:
+        return
+    if not isinstance(baseline, ScoredMechanism):
+        yield (
+            "No floors can be read from this kind of baseline, so none are kept. If it has any, "
+            "check the fitted rule against them."
+        )
+        return
+    if baseline.constraints:
+        yield (
+            "The fitted rule lacks the baseline's limits, so some of its gain may come from breaking "
+            'them. The family "reserves" keeps them.'
+        )
+    if baseline.rounding:
+        yield (
+            "Truthful prices are not rounded or raised by an increment, as the baseline's are. "
+            'The family "reserves" keeps those.'
+        )
+    floors = Floors.of(baseline, auctions).by_row(auctions)
+    if not isinstance(fitted, ScoredMechanism) and floors.any():
+        yield (
+            f"This family cannot hold the baseline's floors, which reach {floors.max():,.4g}. It may "
+            "sell under them, where the log may lack bids."
+        )
+    offset = baseline.terms.default.offset or 0.0
+    if 0 < offset <= highest_bids(auctions).min():
+        yield (
+            f"The log has no bid under the baseline's offset of {offset:,.4g}, so it cannot show what "
+            "selling under that would earn."
+        )
