@@ -26,31 +26,37 @@ def shown_by(display: Display | None) -> Iterator[None]:
 def track(description: str, total: float | None) -> Iterator[Advance]:
     """Open a task of ``total`` steps, and yield the function that advances it.
 
-    Tasks opened inside it stay silent, so a search does not flash a bar for each replay of a log.
+    Tasks opened inside it get no bar of their own, so a search does not flash one for each replay
+    of a log. They move this one through its current step. Nobody knows how many there will be, so
+    each takes a share of what is left of that step.
     """
     display = _display.get()
-    task = display(description, total) if display else nullcontext(lambda _steps: None)
-    with task as advance, shown_by(None):
-        yield advance
+    if display is None:
+        yield lambda _steps: None
+        return
+    lent = 0.0
+
+    def own(steps: float) -> None:
+        nonlocal lent
+        advance(max(steps - lent, 0.0))
+        lent = max(lent - steps, 0.0)
+
+    def lend(steps: float) -> None:
+        nonlocal lent
+        lent += steps
+        advance(steps)
+
+    def inner(name: str, size: float | None) -> AbstractContextManager[Advance]:
+        rate = (1 - lent) * (_BRIEF if name in _REPLAYS else _LONG) / size if size else 0.0
+        return nullcontext(lambda steps: lend(steps * rate))
+
+    with display(description, total) as advance, shown_by(inner):
+        yield own
 
 
 @contextmanager
 def portion(advance: Advance, steps: float) -> Iterator[None]:
-    """Let the enclosed work make up ``steps`` of an open task, and advance that as it goes.
-
-    Nobody knows how many tasks the work will open, so each takes a share of the steps that are left.
-    """
-    left = steps
-
-    def forward(amount: float) -> None:
-        nonlocal left
-        advance(min(amount, left))
-        left -= min(amount, left)
-
-    def display(description: str, total: float | None) -> AbstractContextManager[Advance]:
-        rate = left * (_BRIEF if description in _REPLAYS else _LONG) / total if total else 0.0
-        return nullcontext(lambda done: forward(done * rate))
-
-    with shown_by(display):
+    """Let the enclosed work make up ``steps`` of an open task, and advance that as it goes."""
+    with shown_by(lambda *_: nullcontext(lambda share: advance(share * steps))), track("", 1) as done:
         yield
-    forward(left)
+        done(1)
