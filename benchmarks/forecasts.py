@@ -57,7 +57,9 @@ def _tried(make: Callable, family: str, seed: int) -> _Result:
     if found.gain is None:
         return _Result(None, found.recommended, np.nan)
     tuned = later.revenue(found.mechanism.to_dict(), following)
-    return _Result(found.gain.relative, found.recommended, tuned / later.revenue(today, following) - 1)
+    return _Result(
+        found.gain.relative, found.recommended, tuned / later.revenue(today, following) - 1
+    )
 
 
 def _cells(result: _Result) -> tuple[str, ...]:

@@ -57,6 +57,9 @@ def track(description: str, total: float | None) -> Iterator[Advance]:
 @contextmanager
 def portion(advance: Advance, steps: float) -> Iterator[None]:
     """Let the enclosed work make up ``steps`` of an open task, and advance that as it goes."""
-    with shown_by(lambda *_: nullcontext(lambda share: advance(share * steps))), track("", 1) as done:
+    with (
+        shown_by(lambda *_: nullcontext(lambda share: advance(share * steps))),
+        track("", 1) as done,
+    ):
         yield
         done(1)

@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from lpauction.bidders.next_price import is_next_price_rank
+from lpauction.core.arrays import Floats
 from lpauction.core.errors import InputError, SolverError
 from lpauction.evaluation.forecast.trial import Trial
+from lpauction.evaluation.intervals import PairedSums
 from lpauction.market.auctions import Auctions
 from lpauction.market.sampling import thinned
 
@@ -24,23 +26,23 @@ def revenue_range(trial: Trial, solver: str) -> tuple[tuple[float, float] | None
     if not is_next_price_rank(trial.baseline):
         return None, f"{why} Only a live test can tell."
     auctions = thinned(trial.split.folds[-1].tested, _ROWS, np.random.default_rng(trial.seed))
-    today = float(trial.baseline.run(auctions).revenue.sum())
+    today = trial.baseline.run(auctions).revenue
     try:
         bounds = infer_values(auctions, trial.baseline, solver=solver)
-        ends = [_at(auctions, end) for end in (bounds.low, bounds.high)]
-        earned = [float(trial.rules[-1].run(end, rng=0).revenue.sum()) for end in ends]
+        runs = [trial.rules[-1].run(_at(auctions, end), rng=0) for end in (bounds.low, bounds.high)]
     except (InputError, SolverError) as error:
         return None, f"{why} Nor can the values be bounded: {error}"
-    if today <= 0:
-        return None, f"{why} It earns nothing on the held-out auctions."
-    low, high = sorted(each / today - 1 for each in earned)
-    return (low, high), (
-        f"{why} At the two ends of the values that fit today's bids in equilibrium, revenue "
-        f"changes by {low:+.1%} and {high:+.1%}, on {len(auctions):,} auctions."
+    gains = (PairedSums.of(run.revenue, today).gain().relative for run in runs)
+    ends = [end for gain in gains if gain for end in (gain.low, gain.high) if end is not None]
+    if not ends:
+        return None, f"{why} Too little was held out to give a range."
+    return (min(ends), max(ends)), (
+        f"{why} Between the two ends of the values that fit today's bids in equilibrium, revenue "
+        f"changes by {min(ends):+.1%} to {max(ends):+.1%}, on {len(auctions):,} auctions."
     )
 
 
-def _at(auctions: Auctions, values: np.ndarray) -> Auctions:
+def _at(auctions: Auctions, values: Floats) -> Auctions:
     """Bid these values. Where there is no upper bound, the auction's highest figure stands in."""
     values = np.where(np.isnan(values), auctions.bids, values)
     known = np.maximum(np.where(np.isinf(values), 0, values), auctions.bids)

@@ -2,7 +2,6 @@
 
 import json
 from contextlib import nullcontext
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -67,7 +66,9 @@ def test_the_independent_pricer_agrees_on_the_same_bids(keys):
 def test_a_rule_that_learns_each_standing_bid_is_not_recommended(fits, dated):
     def memorise(log):
         names = log.bidder_names()
-        return {"bidders": {name: {"reserve": bid} for name, bid in zip(names, log.bids, strict=True)}}
+        return {
+            "bidders": {name: {"reserve": bid} for name, bid in zip(names, log.bids, strict=True)}
+        }
 
     fits(memorise)
     log, following = logs(later.standing, dated=dated)
@@ -101,7 +102,9 @@ def test_a_gain_from_one_bidder_is_lost_when_it_leaves(fits):
     fits(lambda _: {"bidders": {"1": {"reserve": 5}}})
     bids = np.random.default_rng(0).random((500, 25)) + 10 * np.eye(25)[0]
     found = lp.design(lp.Auctions.from_arrays(bids, [1]), "rank-reserve", baseline=RANK)
-    assert [each.name for each in found.stress if not each.survived] == ["the worst-hit bidders leave"]
+    assert [each.name for each in found.stress if not each.survived] == [
+        "the worst-hit bidders leave"
+    ]
 
 
 def test_a_real_gain_is_recommended_only_over_todays_rule():
@@ -146,7 +149,9 @@ def test_the_live_test_shows_the_gain_four_times_in_five():
     rng = np.random.default_rng(0)
     test = live_test(rng.normal(1.1, 1, 10**5), rng.normal(1, 1, 10**5), 0.1, daily=400)
     assert (test.share, test.days) == (0.2, 14)
-    arms = (rng.normal(mean, 1, (600, int(n * test.auctions))) for mean, n in ((1.1, 0.2), (1, 0.8)))
+    arms = (
+        rng.normal(mean, 1, (600, int(n * test.auctions))) for mean, n in ((1.1, 0.2), (1, 0.8))
+    )
     assert (stats.ttest_ind(*arms, axis=1).pvalue < 0.05).mean() == pytest.approx(0.8, abs=0.05)
 
 
@@ -173,7 +178,7 @@ def test_the_command_writes_a_row_of_terms_for_each_bidder(fits, tmp_path):
     uniform(200).assign(bidder=["a", "b"] * 200).to_csv(path := tmp_path / "log.csv", index=False)
     words = ["design", path, "--ctr", 1, "--family", "rank-reserve", "--baseline", "rank"]
     assert summary(*words, "--table", tmp_path / "terms.csv")["baseline_is_today"]
-    terms = pd.read_csv(tmp_path / "terms.csv").fillna("")
+    terms = pd.read_csv(tmp_path / "terms.csv").astype({"bidder": object}).fillna({"bidder": ""})
     assert terms[["bidder", "reserve"]].to_numpy().tolist() == [["", 0.5], ["a", 0.6]]
     assert "--column time=NAME" in invoke(*words, "--holdout-by", "time", status=2).stderr
     assert '"reserves"' in invoke(*words, "--by", "bidder", status=2).stderr

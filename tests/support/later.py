@@ -26,7 +26,9 @@ def _frame(bid, day=None, **columns):
     if day is not None:
         columns["time"] = np.datetime64("2026-01-05") + day[:, None]
     columns |= {"auction": np.arange(len(bid))[:, None], "bid": _cents(bid)}
-    return pd.DataFrame({name: np.broadcast_to(it, bid.shape).ravel() for name, it in columns.items()})
+    return pd.DataFrame(
+        {name: np.broadcast_to(it, bid.shape).ravel() for name, it in columns.items()}
+    )
 
 
 def _cut(frame, day, days):
@@ -54,7 +56,9 @@ def keywords(rng, count=6000, markets=60):
     """Eight anonymous bids stand on each keyword. Next week they are drawn again."""
     week, keyword = np.arange(2 * count) // count, rng.integers(markets, size=(2 * count, 1))
     bids = rng.lognormal(0, 0.5, (markets, 1)) * rng.lognormal(0, 0.6, (2, markets, 8))
-    return _cut(_frame(bids[week[:, None], keyword, _seats(rng, len(week), 8)], keyword=keyword), week, 1)
+    return _cut(
+        _frame(bids[week[:, None], keyword, _seats(rng, len(week), 8)], keyword=keyword), week, 1
+    )
 
 
 def falling(rng, count=8400):
@@ -92,7 +96,9 @@ def revenue(keys, log):
         return np.array([table.get(name, default) for table in tables])[which]
 
     def column(name, default):
-        return log[name].to_numpy().reshape(-1, SIZE) if name in log else np.full(which.shape, default)
+        return (
+            log[name].to_numpy().reshape(-1, SIZE) if name in log else np.full(which.shape, default)
+        )
 
     bid, quality, offset = column("bid", 0), column("quality", 1.0), term("offset", 0.0)
     weights = [table.get("weight", 1.0) for table in tables]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,7 @@ class Stress:
 def stresses(trial: Trial, by: Sequence[str]) -> Iterator[Stress]:
     """Try each change. The gain is the lesser of the held-out fits' and the final rule's."""
     for cut in _LOWER:
-        lower = _for_both(lambda auctions, cut=cut: scaled(auctions, 1 - cut))  # type: ignore[misc]
+        lower = _for_both(partial(scaled, factors=1 - cut))
         yield Stress(f"all bids {cut:.0%} lower", _gain(trial, lower))
     if trial.redrawn:
         baseline, *rules = trial.redrawn["objective"].mean(axis=0)

@@ -21,11 +21,13 @@ def by_groups(amounts: Floats, baseline: Floats, group: Ints) -> Floats:
 def by_bids(amounts: Floats, baseline: Floats, auctions: Auctions) -> Floats:
     """Take the auctions that share a standing bid as one observation.
 
-    This is the variance of a U-statistic. It counts two auctions once for each bid that they
+    This is the jackknife over bids. It counts two auctions once for each bid that they
     share, so where bids stay on their keywords, whole keywords may give the tighter bound.
     """
     number = independent_bids(auctions)
-    errors = _errors(amounts, baseline)[:, auctions.auction]
+    # Without one bid's auctions, fewer are left to average over.
+    left = np.maximum(1 - np.bincount(number) / len(auctions), 0.5)
+    errors = _errors(amounts, baseline)[:, auctions.auction] / left[number]
     widths = _half_widths(errors, number, effective_count(number))
     if auctions.keyword is not None:
         stay = crossed(number, auctions.keyword[auctions.auction]).max() == number.max()
