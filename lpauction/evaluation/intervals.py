@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -138,6 +140,15 @@ def t_quantile(degrees: float) -> float:
     from scipy.special import stdtrit
 
     return float(stdtrit(degrees, (1 + CONFIDENCE) / 2))
+
+
+def joint_margin(errors: Sequence[float], degrees: Sequence[float]) -> float:
+    """Return the half-width for a sum of independent standard errors, by Welch and Satterthwaite."""
+    total = math.hypot(*errors)
+    if not 0 < total < math.inf:
+        return total
+    shares = (np.array(errors) / total) ** 2
+    return total * t_quantile(1 / (shares**2 / degrees).sum())
 
 
 def z_score(gains: Floats) -> float:

@@ -111,9 +111,12 @@ def test_a_real_gain_is_recommended_only_over_todays_rule():
     log = lp.read_auctions(uniform(days=28), [1])
     found, textbook = (lp.design(log, "rank-reserve", baseline=rule) for rule in (RANK, None))
     assert found.gain.relative.low < 1 / 4 < found.gain.relative.high  # from 1/3 to 5/12
-    assert found.recommended and "Adopt" in found.verdict
-    assert textbook.beats_default and not textbook.recommended
-    assert "textbook" in textbook.verdict and "Adopt" not in textbook.verdict
+    assert found.recommended
+    assert "Adopt" in found.verdict
+    assert textbook.beats_default
+    assert not textbook.recommended
+    assert "textbook" in textbook.verdict
+    assert "Adopt" not in textbook.verdict
     said = json.loads(json.dumps(found.to_dict(), allow_nan=False))
     assert said["period"] == {"start": "2026-01-05", "end": "2026-02-01", "days": 28}
     assert said["total_gain"]["estimate"] == pytest.approx(6000 / 12, rel=0.15)

@@ -17,7 +17,8 @@ from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.base import Mechanism
 
 _LOWER = (0.01, 0.05)
-_LEAVING = 0.01  # the share of the baseline's revenue that comes from those who leave
+_BADLY_HIT = 0.5  # A bidder who keeps less than this share of its surplus may leave,
+_LEAVING = 0.01  # until those who have left account for this share of the baseline's revenue.
 _MANY_BIDDERS = 20  # The loss of one of fewer is no small change.
 
 Scenario = Callable[[Auctions, Mechanism], tuple[Auctions, Auctions]]
@@ -103,5 +104,6 @@ def _left(auctions: Auctions, rule: Mechanism, baseline: Mechanism) -> Auctions:
     hit = np.flatnonzero((had > 0) & (kept < (1 - TIE) * had))
     hit = hit[np.argsort(kept[hit] / had[hit], kind="stable")]
     paid = np.bincount(who, before.net_payment)[hit].cumsum()
-    count = max(np.count_nonzero(paid <= _LEAVING * before.revenue.sum()), 1)
+    leave = (kept[hit] < _BADLY_HIT * had[hit]) & (paid <= _LEAVING * before.revenue.sum())
+    count = max(int(leave.sum()), 1)
     return scaled(auctions, np.where(np.isin(who, hit[:count]), 0.0, 1.0))

@@ -16,7 +16,7 @@ from lpauction.evaluation.holdout.periods import Calendar
 from lpauction.evaluation.holdout.redraws import StandingBids
 from lpauction.evaluation.holdout.splits import Split
 from lpauction.evaluation.holdout.standing import bids_stand, effective_count, independent_bids
-from lpauction.evaluation.intervals import t_quantile
+from lpauction.evaluation.intervals import joint_margin, t_quantile
 from lpauction.logs.parts import Parts
 from lpauction.market.auctions import Auctions
 from lpauction.market.outcome import Outcome
@@ -116,22 +116,26 @@ class Trial:
 
     def _margins(self, totals: PairedTotals, name: str) -> Floats:
         """Return how far the next period's gain may be from the held-out one, as ``clusters`` does."""
-        margins = totals.gain(TUNED, name).margins
+        held_out = totals.sums[TUNED, name]
+        margins, degrees = held_out.gain().margins, held_out.count - 1.0
         if self.calendar:
             by_day = clusters.by_groups(*self.amounts(name), self.day)
-            # The next period's days vary too, and its mean has an error of its own.
+            if by_day[0] > margins[0]:
+                degrees = max(effective_count(self.day) - 1, 1.0)
+            # The next period's days vary too, so its mean has an error of its own.
             periods = len(np.unique(self.day)) / self.calendar.ahead
             margins = np.maximum(margins, by_day) * np.sqrt(1 + periods)
-        if self.redrawn:
-            margins = np.hypot(margins, self._by_redraws(*self.redrawn[name].T))
-        return margins
-
-    def _by_redraws(self, baseline: Floats, tried: Floats, final: Floats) -> Floats:
-        """Allow for the luck of the held-out bids, that of the next ones, and the last fit."""
-        number = independent_bids(self.latest)
-        count = effective_count(number)
+        if not self.redrawn or np.isinf(margins[0]):
+            return margins
+        count = effective_count(independent_bids(self.latest))
         if count < 2:
             return np.full(2, np.inf)
+        by_bids = self._by_redraws(count, *self.redrawn[name].T)
+        errors = zip(margins / t_quantile(degrees), by_bids, strict=True)
+        return np.array([joint_margin(each, (degrees, min(count, _REDRAWS) - 1)) for each in errors])
+
+    def _by_redraws(self, count: float, baseline: Floats, tried: Floats, final: Floats) -> Floats:
+        """Return the standard errors from the luck of ``count`` bids, of the next, and of the fit."""
         gains = np.stack([tried, final]) - baseline
         shares = np.divide(gains, np.abs(baseline), out=np.zeros_like(gains), where=baseline != 0)
         both = np.stack([gains, shares])
@@ -139,6 +143,7 @@ class Trial:
         held_out, coming, changing = 1 / self.split.share, 1.0, 1.0
         if self.split.by == "time":
             assert self.calendar is not None
+            number = independent_bids(self.latest)
             day = self.calendar.day(self.latest)[self.latest.auction]
             # Without dates, nothing says that the next period is longer than one step.
             ahead = self.calendar.ahead if self.calendar.dated else 1
@@ -146,4 +151,4 @@ class Trial:
             coming = max(count / effective_count(number[day > day.max() - ahead]), 1.0)
             changing = 1 - (1 - self.split.new_bids) ** (1 + ahead / len(np.unique(self.day)))
         luck = held_out * spread[:, 0] ** 2 + coming * spread.max(axis=1) ** 2
-        return t_quantile(min(count, _REDRAWS) - 1) * np.sqrt(changing * luck) + np.abs(apart)
+        return np.hypot(np.sqrt(changing * luck), apart)
