@@ -80,8 +80,8 @@ def _estimate(auctions: Auctions, revenue_share: float) -> UpperBound:
 
 
 def _best_matching(auctions: Auctions, method: str) -> UpperBound:
-    # First-price payments spare the work of finding thresholds.
-    totals = ScoredMechanism(payment="first-price").run(auctions).welfare
+    # First-price payments spare the work of finding thresholds. A bound has no use for floors.
+    totals = ScoredMechanism(payment="first-price").run(replace(auctions, attributes={})).welfare
     unit = float(totals.max()) or 1.0
     error = unit * float(np.std(totals / unit, ddof=1)) if len(totals) > 1 else None
     return UpperBound(

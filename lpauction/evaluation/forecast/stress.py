@@ -17,8 +17,9 @@ from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.base import Mechanism
 
 _LOWER = (0.01, 0.05)
-_BADLY_HIT = 0.5  # A bidder who keeps less than this share of its surplus may leave,
-_LEAVING = 0.01  # until those who have left account for this share of the baseline's revenue.
+# Those who leave bear at most this share of the surplus that is lost, so that the stress is in
+# proportion to the change; and pay at most this share of the baseline's revenue, so that it is small.
+_OF_THE_HARM, _OF_THE_REVENUE = 0.1, 0.01
 _MANY_BIDDERS = 20  # The loss of one of fewer is no small change.
 
 Scenario = Callable[[Auctions, Mechanism], tuple[Auctions, Auctions]]
@@ -104,6 +105,8 @@ def _left(auctions: Auctions, rule: Mechanism, baseline: Mechanism) -> Auctions:
     hit = np.flatnonzero((had > 0) & (kept < (1 - TIE) * had))
     hit = hit[np.argsort(kept[hit] / had[hit], kind="stable")]
     paid = np.bincount(who, before.net_payment)[hit].cumsum()
-    leave = (kept[hit] < _BADLY_HIT * had[hit]) & (paid <= _LEAVING * before.revenue.sum())
+    harm = (had - kept)[hit]
+    leave = harm.cumsum() <= _OF_THE_HARM * harm.sum()
+    leave &= paid <= _OF_THE_REVENUE * before.revenue.sum()
     count = max(int(leave.sum()), 1)
     return scaled(auctions, np.where(np.isin(who, hit[:count]), 0.0, 1.0))

@@ -132,7 +132,9 @@ class Trial:
             return np.full(2, np.inf)
         by_bids = self._by_redraws(count, *self.redrawn[name].T)
         errors = zip(margins / t_quantile(degrees), by_bids, strict=True)
-        return np.array([joint_margin(each, (degrees, min(count, _REDRAWS) - 1)) for each in errors])
+        return np.array(
+            [joint_margin(each, (degrees, min(count, _REDRAWS) - 1)) for each in errors]
+        )
 
     def _by_redraws(self, count: float, baseline: Floats, tried: Floats, final: Floats) -> Floats:
         """Return the standard errors from the luck of ``count`` bids, of the next, and of the fit."""
