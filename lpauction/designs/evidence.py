@@ -21,7 +21,7 @@ from lpauction.market.dense import LARGEST
 from lpauction.market.sampling import halves, thinned
 
 _WIDTHS = (0.05, 0.2)  # The least and most by which a standing bid is spread, in logarithms.
-_ROWS, _ROWS_A_BID = 60_000, 20  # Further copies of the same bids teach a fit nothing.
+_ROWS, _ROWS_A_BID = 30_000, 20  # Further copies of the same bids teach a fit nothing.
 
 
 @dataclass(frozen=True, eq=False)

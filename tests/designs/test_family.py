@@ -39,6 +39,7 @@ def test_the_frontier_trades_welfare_for_revenue_below_the_bound():
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*none of the keywords that it names")
 @pytest.mark.parametrize("family", ["rank-reserve", "myerson", "affine"])
 def test_each_keyword_gets_the_design_that_it_would_get_alone(family, tmp_path):
     rng, keyword = (
