@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lpauction.core.arrays import Floats, Ints, cached_property
+from lpauction.core.arrays import Floats
 from lpauction.core.errors import InputError
 from lpauction.designs.family import Fit, FitOptions
 from lpauction.designs.reserves import findings
@@ -16,7 +16,7 @@ from lpauction.designs.reserves.columns import checked_columns
 from lpauction.designs.reserves.evidence import BidEvidence
 from lpauction.designs.reserves.proposals import propose
 from lpauction.evaluation.holdout.splits import validation_split
-from lpauction.evaluation.holdout.standing import bids_stand, crossed
+from lpauction.evaluation.holdout.standing import bids_stand, independent_bids
 from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 
@@ -42,6 +42,8 @@ def fit(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fi
     baseline = _tunable(options, auctions)
     quiet, seed = replace(baseline, quiet=True), int(rng.integers(2**63))
     by = tuple(checked_columns(auctions, options.by, options.own_terms or not bids_stand(auctions)))
+    if "keyword" in by and not options.by_keyword:
+        raise InputError("--by keyword and --pool-keywords ask for opposite things. Drop one.")
     whole = BidEvidence(auctions, quiet, options.revenue_share, by, seed)
     changes: list[Change] = []
     untested = None
@@ -97,10 +99,6 @@ class _Contest:
     def _gains_throughout(self, earned: Floats) -> bool:
         return bool((earned.sum(axis=1) > self._today.sum(axis=1)).all())
 
-    @cached_property
-    def _independent(self) -> Ints:
-        return crossed(self.evidence.independent[self.evidence.sample[1]])
-
     def survives(self, rule: ScoredMechanism) -> bool:
         """Whether it beats today's rule at the logged bids, and with all of them a little lower."""
         return self._gains_throughout(self._earned(rule))
@@ -110,8 +108,8 @@ class _Contest:
 
         With more than 1 it becomes the leader.
         """
-        earned = self._earned(rule)
-        leads = np.bincount(self._independent, (earned - self._best).mean(axis=0))
+        earned, independent = self._earned(rule), independent_bids(self.evidence.sample[0])
+        leads = np.bincount(independent, (earned - self._best).mean(axis=0))
         slight = _LEAST_GAIN * abs(self._today[0].sum())
         if leads.sum() <= slight or not self._gains_throughout(earned):
             return 0.0
@@ -138,7 +136,8 @@ def _chosen(seen: BidEvidence, contest: _Contest, own_terms: bool) -> _Recipe | 
 
 
 def _made(recipe: _Recipe, whole: BidEvidence, own_terms: bool) -> list[Change]:
-    elsewhere = propose(whole, recipe.key)[0].for_all if recipe.elsewhere else None
+    for_all = propose(whole, recipe.key) if recipe.elsewhere else []
+    elsewhere = for_all[0].for_all if for_all else None
     proposed = propose(whole, recipe.key, recipe.by, elsewhere, own_terms)
     return proposed[-1:] if recipe.own_scales else proposed[:1]
 

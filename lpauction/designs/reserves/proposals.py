@@ -76,7 +76,10 @@ def propose(
             # A new segment may be a cheap one, which the best terms for all would shut out.
             low = float(np.quantile(values[1:], _LOW_END, method="lower"))
             found[:1] = [replace(elsewhere, value=min(elsewhere.value, low))] if elsewhere else []
-        changes.append(Change(key, found))
+        if key == "floor_scale":
+            found = [replace(each, value=each.of(key, 1.0)) for each in found]
+        if key == "reserve" or any(each.value != 1 for each in found):
+            changes.append(Change(key, found))
     return changes
 
 

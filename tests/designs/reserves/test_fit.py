@@ -220,3 +220,28 @@ def test_awkward_logs_never_earn_less(name):
     auctions = awkward_logs()[name]
     rule = fitted(auctions, "gsp").mechanism
     assert objective(rule.to_dict(), auctions) >= objective("gsp", auctions)
+
+
+def test_keywords_cannot_be_both_pooled_and_apart():
+    with pytest.raises(lp.InputError, match="--pool-keywords"):
+        fitted(log_of(uniform(9), keyword="tents"), "gsp", by=("keyword",), by_keyword=False)
+
+
+def test_the_example_shop_is_advised_to_set_reserves_by_keyword_and_device():
+    columns = {"slots": "page_size", "time": "time"}
+    shop = lp.read_auctions("examples/production.csv", RATES, where="status=valid", columns=columns)
+    found = lp.design(
+        shop, "reserves", baseline="examples/production.toml", by=["keyword", "device"]
+    )
+    assert found.recommended
+    assert found.gain.relative.low > 0.03
+    assert found.fit.change.startswith("Set reserves for 15 keyword and device pairs")
+
+
+@pytest.mark.filterwarnings("ignore:.*bidders are anonymous")
+def test_nothing_beats_the_timber_sales_own_floor(shared_data):
+    columns = {"auction": "auctionid", "bid": "actual_bid"}
+    sales = lp.read_auctions(shared_data / "timber/bids.csv", [1, 0.6, 0.3], columns=columns)
+    found = fitted(sales, {"floor": "adv_value"}, by=("state",))
+    assert found.change == "Change nothing."
+    assert said(found, "lower ones cannot be judged")
