@@ -1,4 +1,4 @@
-"""The commands that need no files, as they run on the paper's market."""
+"""The commands that need no files."""
 
 import sys
 
@@ -10,22 +10,30 @@ from lpauction.cli.shell import VIOLATION, show
 
 @click.command()
 @click.option("--auctions", default=10_000, show_default=True, help="How many to draw.")
+@click.option("--html", metavar="REPORT.html", help="Write the page that a manager would get.")
 @options.seed
 @options.as_json
-def demo(auctions: int, seed: int, as_json: bool) -> None:
-    """Price, verify, tune and compare on the paper's market.
+def demo(auctions: int, html: str | None, seed: int, as_json: bool) -> None:
+    """Verify a made-up shop's log, tune its reserves and report.
 
     It needs no files. The first run compiles the kernels, which takes about half a minute.
 
     \b
     Example:
-      lpauction demo --auctions 2000
+      lpauction demo --auctions 2000 --html report.html
     """
     from lpauction.paper import demo as demonstration
+    from lpauction.report.html.page import check_page_path, write_report
     from lpauction.report.terminal.designs import demo_parts
 
+    if html is not None:
+        check_page_path(html)
     found = demonstration.demo(auctions, rng=seed)
-    show(as_json, found.to_dict(), lambda: demo_parts(found))
+    summary, said = found.to_dict(), "--html report.html writes this as a page to send."
+    if html is not None:
+        write_report(html, found.auctions, found.design, rng=seed)
+        summary["html"], said = html, f"Wrote {html}."
+    show(as_json, summary, lambda: [*demo_parts(found), said])
     if not all(found.verifications):
         sys.exit(VIOLATION)
 

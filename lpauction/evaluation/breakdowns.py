@@ -105,6 +105,7 @@ def bidder_changes(outcome: Outcome, baseline: Outcome) -> pd.DataFrame:
 
     Anonymous bidders are grouped by the size of their bids. The columns are "bidder" or "size of
     bid", bids (a count), and the changes over the whole log in clicks, net payment and surplus.
+    Each of those three has its total under ``baseline`` too, as in clicks_before.
     """
     import pandas as pd
 
@@ -126,6 +127,9 @@ def bidder_changes(outcome: Outcome, baseline: Outcome) -> pd.DataFrame:
             "clicks": change(outcome.clicks, baseline.clicks, baseline.clicks),
             "payment": change(outcome.net_payment, baseline.net_payment, value),
             "surplus": change(after, before, value),
+            "clicks_before": np.bincount(group, baseline.clicks, len(names)),
+            "payment_before": np.bincount(group, baseline.net_payment, len(names)),
+            "surplus_before": np.bincount(group, before, len(names)),
         }
     ).query("bids > 0")
     if auctions.bidder is None:

@@ -1,4 +1,4 @@
-"""The whole job on the paper's market, with no files."""
+"""The whole job on a made-up shop's log, with no files."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,10 +8,14 @@ from lpauction.checks.verify.run import verify
 from lpauction.core.arrays import Seed, generator
 from lpauction.core.display import card, lines
 from lpauction.designs.design import design
-from lpauction.designs.result import Design
+from lpauction.designs.result import TUNED, Design
 from lpauction.evaluation.compare import compare
 from lpauction.evaluation.comparison import Comparison
-from lpauction.paper.market import check_count, paper_market
+from lpauction.files.mechanisms import MechanismSource
+from lpauction.market.auctions import Auctions
+from lpauction.mechanisms.schema.load import from_keys
+from lpauction.paper.market import check_count
+from lpauction.paper.shop import RULE, shop_logs
 
 _VERIFIED = 200
 _BYTES = 1_000  # The search's peak, for each auction, is above this.
@@ -19,18 +23,26 @@ _BYTES = 1_000  # The search's peak, for each auction, is above this.
 
 @dataclass(frozen=True, repr=False)
 class Demo:
-    """The result of ``demo``: checks of VCG and the tuned rule, the design, and a comparison."""
+    """The result of ``demo``.
+
+    Attributes:
+        verifications: of the log's own prices, and of the tuned rule.
+        design: the tuned reserves, with their forecast.
+        comparison: today's rule and the rule "tuned", over the four weeks after the log.
+        auctions: the log, which ``write_report`` needs.
+    """
 
     verifications: tuple[Verification, Verification]
     design: Design
     comparison: Comparison
+    auctions: Auctions
 
     def __repr__(self) -> str:
         return f"<Demo: {self.design.auctions:,} auctions. {self.design.verdict}>"
 
     def _repr_html_(self) -> str:
-        priced, tuned = self.verifications
-        checks = [f"vcg: {priced.verdict}", f"tuned: {tuned.verdict}"]
+        logged, tuned = self.verifications
+        checks = [f"logged: {logged.verdict}", f"tuned: {tuned.verdict}"]
         return card(self, lines(checks), self.comparison._repr_html_())
 
     def to_dict(self) -> dict[str, Any]:
@@ -43,13 +55,12 @@ class Demo:
 
 
 def demo(count: int = 10_000, *, rng: Seed = None) -> Demo:
-    """Draw ``count`` auctions of the paper's market; price, verify, tune and compare."""
+    """Draw ``count`` auctions of a shop; verify their prices, tune reserves and try the forecast."""
     check_count(count, _BYTES)
-    draw = generator(rng)
-    auctions = paper_market(count, rng=draw)
-    tuned = design(auctions, "rank-reserve", rng=draw)
-    priced, repriced = (
-        verify(auctions, rule, sample=_VERIFIED, rng=draw) for rule in ("vcg", tuned.mechanism)
-    )
-    rules = {"rank": "rank", "tuned": tuned.mechanism, "vcg": "vcg", "gsp": "gsp"}
-    return Demo((priced, repriced), tuned, compare(paper_market(count, rng=draw), rules))  # type: ignore[arg-type]
+    draw, today = generator(rng), from_keys(RULE, "today")
+    log, later = shop_logs(count, draw)
+    logged = verify(log, today, logged=True, sample=_VERIFIED, rng=draw)
+    tuned = design(log, "reserves", baseline=today, by=("keyword", "device"), rng=draw)
+    repriced = verify(log, tuned.mechanism, sample=_VERIFIED, rng=draw)
+    rules: dict[str, MechanismSource] = {today.name: today, TUNED: tuned.mechanism}
+    return Demo((logged, repriced), tuned, compare(later, rules), log)

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from lpauction.bidders.base import TRUTHFUL, BidderModel
 from lpauction.core.arrays import Seed
 from lpauction.core.errors import InputError
+from lpauction.designs.family import FAMILIES
 from lpauction.designs.result import TUNED, Design
 from lpauction.evaluation.comparison import Comparison, MechanismMetrics
 from lpauction.evaluation.intervals import Gain
-from lpauction.files.mechanisms import load_mechanism
 from lpauction.market.auctions import Auctions
 from lpauction.market.outcome import Outcome
 from lpauction.mechanisms.base import Mechanism
@@ -26,6 +26,19 @@ def is_negligible(gain: Gain) -> bool:
 
 def _is_ahead(gain: Gain | None) -> bool:
     return gain is not None and gain.is_clear and not is_negligible(gain)
+
+
+def keeps_pricing(result: Comparison | Design) -> bool:
+    """Whether a result sets a rule against itself with other terms, so that bids may stay put."""
+    return isinstance(result, Design) and FAMILIES[result.family].amends
+
+
+def unforecast(result: Comparison | Design) -> set[str]:
+    """Name the rules whose figures take bids as values, though they give no reason to bid so."""
+    if isinstance(result, Comparison):
+        return {each.name for each in result.mechanisms if each.no_forecast}
+    rules = {} if keeps_pricing(result) else candidates_in(result).rules
+    return {name for name, rule in rules.items() if not rule.truthful}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,10 +78,6 @@ class Candidates:
         keeps = self.gain is not None and not self.wins and self.rules[self.baseline].truthful
         return (self.baseline, self.challenger) if keeps else (self.challenger,)
 
-    def no_forecast(self, name: str) -> bool:
-        """Whether a rule takes bids as values, but gives no reason to bid so."""
-        return not (self.rules[name].truthful or name in self.bidders)
-
     def outcomes(self, auctions: Auctions, names: Iterable[str], rng: Seed) -> dict[str, Outcome]:
         """Run the rules with these names."""
         return {
@@ -85,7 +94,7 @@ class Candidates:
 def candidates_in(result: Comparison | Design) -> Candidates:
     """Pick the challenger."""
     if isinstance(result, Design):
-        rules = {result.baseline: load_mechanism(result.baseline), TUNED: result.mechanism}
+        rules = {result.baseline: result.baseline_rule, TUNED: result.mechanism}
         return Candidates(rules=rules, challenger=TUNED, measure=result.objective, gain=result.gain)
     first, *others = result.mechanisms
 

@@ -16,7 +16,8 @@ from lpauction.checks.vetting import vetted
 from lpauction.core.arrays import Seed, generator
 from lpauction.core.display import counted
 from lpauction.core.errors import InputError, SolverError
-from lpauction.designs.result import Design
+from lpauction.core.progress import portion, track
+from lpauction.designs.result import TUNED, Design
 from lpauction.evaluation import breakdowns
 from lpauction.evaluation.comparison import Comparison
 from lpauction.evaluation.upper_bound import UpperBound, upper_bound
@@ -25,7 +26,7 @@ from lpauction.logs.parts import as_parts
 from lpauction.market.auctions import Auctions
 from lpauction.market.sampling import subsample
 from lpauction.mechanisms.base import Mechanism
-from lpauction.workflows.candidates import Candidates, candidates_in, check_agreement
+from lpauction.workflows.candidates import Candidates, candidates_in, check_agreement, keeps_pricing
 from lpauction.workflows.log import Log
 
 if TYPE_CHECKING:
@@ -44,7 +45,7 @@ class _Budget(NamedTuple):
 
 MOST_AUCTIONS = 20_000
 _BUDGETS = {
-    "kernels": _Budget(MOST_AUCTIONS, 200, 200_000),
+    "kernels": _Budget(200_000, 200, 200_000),
     "arrays": _Budget(MOST_AUCTIONS, 200, 200_000),
     "python": _Budget(1_000, 100, 20_000),
     "solver": _Budget(100, 10, 300),
@@ -92,7 +93,8 @@ class Evidence:
     Attributes:
         sample: the log, or as much of it as was drawn.
         comparison: the result itself, or a design's held-out auctions; None if it has none.
-        checks: for each of ``candidates.in_question``.
+        checks: for a design's tuned rule, or each of ``candidates.in_question``.
+        logged: the log's own prices against today's rule; None without either.
         reserve: the curve of the rule that is called ``reserve_rule``.
         bidders: the changes from the baseline to the challenger.
     """
@@ -102,6 +104,7 @@ class Evidence:
     sample: Auctions
     comparison: Comparison | None
     checks: Mapping[str, Checks]
+    logged: Verification | None
     reserve_rule: str
     reserve: Attempt[breakdowns.ReserveCurve]
     prices: Attempt[dict[str, breakdowns.SlotPrices]]
@@ -137,7 +140,7 @@ def evidence_for(auctions: Auctions | Log, result: Comparison | Design, rng: See
     sample = _affordable(held, MOST_AUCTIONS, draw)
 
     def runnable(names: Iterable[str]) -> Auctions:
-        return _affordable(sample, min(_BUDGETS[rules[name].runs_on].run for name in names), draw)
+        return _affordable(held, min(_BUDGETS[rules[name].runs_on].run for name in names), draw)
 
     def changes(auctions: Auctions) -> pd.DataFrame:
         if candidates.challenger is None:
@@ -145,23 +148,45 @@ def evidence_for(auctions: Auctions | Log, result: Comparison | Design, rng: See
         before, after = candidates.outcomes(auctions, pair, draw).values()
         return breakdowns.bidder_changes(after, before)
 
+    def slot_prices(auctions: Auctions) -> dict[str, breakdowns.SlotPrices]:
+        return breakdowns.prices_by_slot(candidates.outcomes(auctions, drawn, draw))
+
     pair, drawn = candidates.foremost(2), candidates.foremost(MOST_DRAWN)
-    varied, rule = _reserve_rule(candidates)
-    return Evidence(
-        result=result,
-        candidates=candidates,
-        sample=sample,
-        comparison=result.held_out if isinstance(result, Design) else result,
-        checks={name: _checks(sample, rules[name], draw) for name in candidates.in_question},
-        reserve_rule=varied,
-        reserve=_attempt(sample, lambda some: breakdowns.reserve_curve(some, rule)),
-        prices=_attempt(
-            runnable(drawn),
-            lambda some: breakdowns.prices_by_slot(candidates.outcomes(some, drawn, draw)),
-        ),
-        bidders=_attempt(runnable(pair), changes),
-        ceiling=result.ceiling if isinstance(result, Design) else _bound(sample, candidates, draw),
-    )
+    checked = (TUNED,) if isinstance(result, Design) else candidates.in_question
+    varied, rule = _reserve_rule(candidates, result)
+    with track("Checking for the report", len(checked) + 2) as advance:
+        checks = {}
+        for name in checked:
+            with portion(advance, 1):
+                checks[name] = _checks(sample, rules[name], draw)
+        with portion(advance, 1):
+            reserve = _attempt(sample, lambda some: breakdowns.reserve_curve(some, rule))
+        with portion(advance, 1):
+            today = isinstance(result, Design) and result.baseline_is_today
+            return Evidence(
+                result=result,
+                candidates=candidates,
+                sample=sample,
+                comparison=result.held_out if isinstance(result, Design) else result,
+                checks=checks,
+                logged=_as_logged(sample, rules[candidates.baseline], draw) if today else None,
+                reserve_rule=varied,
+                reserve=reserve,
+                prices=_attempt(runnable(drawn), slot_prices),
+                bidders=_attempt(runnable(pair), changes),
+                ceiling=(
+                    result.ceiling
+                    if isinstance(result, Design)
+                    else _bound(sample, candidates, draw)
+                ),
+            )
+
+
+def _as_logged(sample: Auctions, rule: Mechanism, draw: np.random.Generator) -> Verification | None:
+    """Check the log's own slots and prices against today's rule, if it has them."""
+    checked = _BUDGETS[rule.runs_on].checked
+    some = sample if rule.runs_on == "kernels" else _affordable(sample, checked, draw)
+    return _attempt(some, lambda it: verify(it, rule, logged=True, sample=checked, rng=draw)).found
 
 
 def _bound(sample: Auctions, candidates: Candidates, draw: np.random.Generator) -> UpperBound:
@@ -200,8 +225,10 @@ def _checks(sample: Auctions, rule: Mechanism, draw: np.random.Generator) -> Che
     )
 
 
-def _reserve_rule(candidates: Candidates) -> tuple[str, Mechanism]:
+def _reserve_rule(candidates: Candidates, result: Comparison | Design) -> tuple[str, Mechanism]:
     """Choose a rule whose curve is a forecast, and that is quick enough to run at every reserve."""
+    if keeps_pricing(result) and candidates.rules[candidates.baseline].runs_on == "kernels":
+        return candidates.baseline, candidates.rules[candidates.baseline]
     for name in (*candidates.in_question, *candidates.rules):
         rule = candidates.rules[name]
         if rule.truthful and rule.runs_on == "kernels":

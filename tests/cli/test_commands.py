@@ -114,9 +114,10 @@ def test_each_family_prints_its_design(family):
 
 
 def test_demo_does_the_whole_job():
-    shown = invoke("demo", "--auctions", 300).stdout
+    shown = invoke("demo", "--auctions", 300, "--html", "demo.html").stdout
     assert shown.count("Passed") == 2
     assert "held-out" in shown
+    assert "The log&#39;s own prices" in Path("demo.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("command", main.commands)

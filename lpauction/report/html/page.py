@@ -6,12 +6,13 @@ from pathlib import Path
 from lpauction.core.arrays import Seed
 from lpauction.core.display import counted
 from lpauction.core.errors import InputError
+from lpauction.core.progress import track
 from lpauction.designs.result import Design
 from lpauction.evaluation.comparison import Comparison
 from lpauction.files.output.atomic import check_output, replacing
 from lpauction.market.auctions import Auctions
 from lpauction.report.html import summary
-from lpauction.report.html.sections import sections
+from lpauction.report.html.outline import outline
 from lpauction.report.plots.style import shortened, spelt_out
 from lpauction.version import __version__
 from lpauction.workflows.evidence import Evidence, evidence_for
@@ -61,14 +62,22 @@ def write_page(path: str | os.PathLike[str], evidence: Evidence) -> None:
     )
     pages.filters["shortened"] = shortened
     tone, headline = summary.headline(evidence)
+    plain, technical = outline(evidence)
+    sections = []
+    with track("Drawing the report", len(plain) + len(technical)) as advance:
+        for section in (*plain, *technical):
+            sections.append(section(evidence))
+            advance(1)
     text = pages.get_template("page.html").render(
         kind="design" if isinstance(evidence.result, Design) else "comparison",
         market=_market(evidence),
         tone=tone,
         headline=headline,
-        cards=list(summary.cards(evidence)),
+        lead=summary.lead(evidence),
+        cards=summary.cards(evidence),
         cautions=list(summary.cautions(evidence)),
-        sections=sections(evidence),
+        sections=sections,
+        technical_from=len(plain),
         version=__version__,
     )
     with replacing(path) as temporary:
@@ -80,7 +89,9 @@ def _market(evidence: Evidence) -> list[str]:
     # A sample of a streamed log knows only the labels that it holds.
     some = "at least " * (len(sample) < total)
     named = some + counted(len(sample.bidder_labels), "bidder")
+    period = evidence.result.period if isinstance(evidence.result, Design) else None
     return [
+        *[str(period)] * bool(period and period.days),
         counted(total, "auction"),
         "anonymous bidders" if sample.bidder is None else named,
         counted(sample.slots, "slot"),

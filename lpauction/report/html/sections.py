@@ -1,4 +1,4 @@
-"""The report's sections: for each, its finding, its plot, its tables and its small print."""
+"""The sections that any report may have: each one's finding, plot, tables and small print."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,26 +7,33 @@ from functools import partial
 from lpauction.core.display import amount, counted
 from lpauction.designs.result import Design
 from lpauction.evaluation.breakdowns import extremes
+from lpauction.report.decision import Card
 from lpauction.report.html.summary import called
 from lpauction.report.html.svg import Drawing, drawing
 from lpauction.report.html.tables import (
     HtmlTable,
+    bidder_table,
     comparison_table,
     parameter_tables,
     price_table,
     proof_table,
+    terms_table,
 )
 from lpauction.report.plots import results as plots
-from lpauction.report.words import scope, signed
+from lpauction.report.words import quoted, scope
+from lpauction.workflows.candidates import unforecast
 from lpauction.workflows.evidence import MOST_DRAWN, Evidence
 
 _MOST_NOTES = 20
 _STAR = " A star marks a rule that is not known to be truthful: its figures are no forecast."
 _ALWAYS_ASSUMED = (
     "Click rates are taken as exact, and do not depend on who holds the other slots.",
-    "Auctions are independent, and bidders have no budgets and do not collude or leave.",
-    "Intervals cover the luck of the sample alone, and no change in the market.",
+    "Bidders have no budgets, and do not collude.",
     "Amounts are in the log's own currency.",
+)
+_OF_A_COMPARISON = (
+    "Auctions are independent, and no bidder leaves.",
+    "Intervals cover the luck of the sample alone, and no change in the market.",
 )
 
 
@@ -40,52 +47,32 @@ class Section:
     caption: str = ""
     tables: Sequence[HtmlTable] = ()
     points: Sequence[str] = ()
+    cards: Sequence[Card] = ()
 
 
-def sections(evidence: Evidence) -> list[Section]:
-    """Return the sections in the order in which they are read."""
-    parts = (_trade_off, _reserve, _prices, _bidders, _parameters, _bounds, _assumptions)
-    return [part(evidence) for part in parts]
-
-
-def _trade_off(evidence: Evidence) -> Section:
-    title, candidates, comparison = (
-        "Revenue against welfare",
-        evidence.candidates,
-        evidence.comparison,
-    )
-    result = evidence.result
-    points, family = (result.frontier, result.family) if isinstance(result, Design) else ((), "")
+def trade_off(evidence: Evidence) -> Section:
+    """Revenue against welfare, with a design's frontier if it has one."""
+    title, result, candidates = "Revenue against welfare", evidence.result, evidence.candidates
     words = ["Revenue is what the seller collects. Welfare is what the slots are worth to winners."]
-    if comparison is None and not points:
-        return Section(title, ["Nothing was held out, so neither was measured."])
+    starred, drawn, tables = unforecast(result), candidates.foremost(MOST_DRAWN), []
     caption = f"Changes from {called(evidence, candidates.baseline)}."
-    tables, shown = [], comparison
-    if comparison is not None:
-        tables = [comparison_table(comparison, held_out=isinstance(evidence.result, Design))]
-        drawn = tuple(
-            each for each in comparison.mechanisms if each.name in candidates.foremost(MOST_DRAWN)
-        )
-        shown = replace(comparison, mechanisms=drawn)
+    if (comparison := evidence.comparison) is not None:
+        tables = [comparison_table(comparison, starred, held_out=isinstance(result, Design))]
         caption += " Bars are 95% intervals." * (comparison.auctions > 1 and len(drawn) > 1)
-        caption += f" It shows {len(drawn)} of the rules." * (len(drawn) < len(candidates.rules))
-        caption += _STAR * any(each.no_forecast for each in drawn)
-    if points:
-        caption += (
-            f" The frontier joins the designs of the family “{family}” for blends from all welfare "
-            "to all revenue."
-        )
-    draw = partial(
-        plots.draw_frontier,
-        baseline=candidates.baseline,
-        comparison=shown,
-        points=points,
-        family=family,
-    )
+    caption += f" It shows {len(drawn)} of the rules." * (len(drawn) < len(candidates.rules))
+    caption += _STAR * (not starred.isdisjoint(drawn))
+    if not isinstance(result, Design):
+        result = replace(result, mechanisms=tuple(result[name] for name in drawn))
+    elif result.frontier:
+        caption += " The frontier joins designs for blends from all welfare to all revenue."
+    else:  # A plot of one point says no more than the table.
+        return Section(title, words, tables=tables)
+    draw = partial(plots.draw_frontier, result=result)
     return Section(title, words, drawing(title, draw, 3.2), caption, tables)
 
 
-def _reserve(evidence: Evidence) -> Section:
+def reserve(evidence: Evidence) -> Section:
+    """What one reserve for everyone would earn."""
     title, curve = "Revenue against the reserve", evidence.reserve.found
     if curve is None:
         return Section(title, [f"This does not apply. {evidence.reserve.reason}"])
@@ -110,7 +97,8 @@ def _reserve(evidence: Evidence) -> Section:
     )
 
 
-def _prices(evidence: Evidence) -> Section:
+def slot_prices(evidence: Evidence) -> Section:
+    """What each slot sells for."""
     title, prices = "Prices by slot", evidence.prices.found
     if prices is None:
         return Section(title, [f"They could not be worked out. {evidence.prices.reason}"])
@@ -121,66 +109,75 @@ def _prices(evidence: Evidence) -> Section:
     caption += f" It shows {len(prices)} of the rules." * (
         len(prices) < len(evidence.candidates.rules)
     )
-    starred = {name for name in prices if evidence.candidates.no_forecast(name)}
+    starred = unforecast(evidence.result) & prices.keys()
     caption += _STAR * bool(starred)
     prices = {name + " *" * (name in starred): each for name, each in prices.items()}
     figure = drawing(title, partial(plots.draw_slot_prices, prices=prices), 2.6)
     return Section(title, (), figure, caption, [price_table(prices)])
 
 
-def _bidders(evidence: Evidence) -> Section:
-    title, candidates, changes = (
-        "Who gains and who loses",
-        evidence.candidates,
-        evidence.bidders.found,
-    )
-    if changes is None or candidates.challenger is None:
+def bidders(evidence: Evidence) -> Section:
+    """Who gains and who loses most."""
+    title, changes = "Who gains and who loses", evidence.bidders.found
+    if changes is None:
         return Section(title, [evidence.bidders.reason])
-    pair = (called(evidence, name) for name in (candidates.baseline, candidates.challenger))
-    move = "moving from {} to {}".format(*pair)
-    basis = f"On {scope(evidence.bidders.auctions, evidence.result.auctions)}."
-    if isinstance(evidence.result, Design) and evidence.comparison:
-        basis += " This is the final rule, so it may differ from the held-out figure above."
-    if candidates.no_forecast(candidates.baseline) or candidates.no_forecast(candidates.challenger):
-        basis += " One of the rules is not known to be truthful, so this is no forecast."
     gain, lose = (int(each.sum()) for each in (changes.surplus > 0, changes.surplus < 0))
     if not gain + lose:
-        return Section(title, [f"Nobody's surplus changes in {move}. {basis}"])
-    mean = changes.surplus.sum() / evidence.bidders.auctions
-    anonymous = evidence.sample.bidder is None
+        return Section(title, [f"Nobody's surplus changes. {_replay(evidence)}"])
     who = f"Of {counted(len(changes), 'bidder')}, {gain:,} would gain and {lose:,} would lose."
-    if anonymous:
+    worst = changes.iloc[-1]
+    if evidence.sample.bidder is None:
         who = "The log does not name its bidders, so bids are grouped by percentile of size."
-    total = f"In {move}, the bidders' surplus changes by {signed(mean)} per auction."
-    shown = extremes(changes, plots.MOST_BIDDERS)
-    rows = [
-        [str(name), f"{bids:,}", *(signed(figure, 3) for figure in figures)]
-        for name, bids, *figures in shown.itertuples(index=False)
-    ]
-    if len(rest := changes.drop(shown.index)):
-        sums = (signed(rest[name].sum(), 3) for name in ("clicks", "payment", "surplus"))
-        rows.append([f"({len(rest):,} others)", f"{rest.bids.sum():,}", *sums])
-    header = [changes.columns[0].capitalize(), "Bids", "Clicks", "Payment", "Surplus"]
-    draw = partial(plots.draw_bidders, changes=changes)
+    elif lose and worst.surplus_before > 0:
+        share = -worst.surplus / worst.surplus_before
+        who += f" The largest sum is lost by {quoted(worst.bidder)}: {share:.1%} of its surplus."
+        if halved := len(changes.query("surplus < 0 and -2 * surplus > surplus_before")):
+            who += f" {counted(halved, 'bidder')} would lose more than half."
+    height = 1.1 + 0.22 * min(len(changes), plots.MOST_BIDDERS)
     return Section(
         title,
-        [f"{total} {who}"],
-        drawing(title, draw, 1.1 + 0.22 * len(shown)),
-        f"Surplus is the value of a bidder's clicks less what it pays. {basis}",
-        [HtmlTable("The number of bids, and the total changes over those auctions", header, rows)],
+        [who],
+        drawing(title, partial(plots.draw_bidders, changes=changes), height),
+        f"Surplus is the value of a bidder's clicks less what it pays. {_replay(evidence)}",
     )
 
 
-def _parameters(evidence: Evidence) -> Section:
-    words, tables = [], []
-    for name in evidence.candidates.in_question:
+def bidder_totals(evidence: Evidence) -> Section:
+    """The changes in each bidder's clicks, payment and surplus."""
+    title, changes = "Changes by bidder", evidence.bidders.found
+    if changes is None:
+        return Section(title, [evidence.bidders.reason])
+    table = bidder_table(changes, extremes(changes, plots.MOST_BIDDERS))
+    return Section(title, [_replay(evidence)], tables=[table])
+
+
+def _replay(evidence: Evidence) -> str:
+    """Say what the changes by bidder were measured on."""
+    result, candidates = evidence.result, evidence.candidates
+    pair = candidates.foremost(2)
+    said = "From {} to {}, ".format(*(called(evidence, name) for name in pair))
+    said += f"on {scope(evidence.bidders.auctions, result.auctions)}."
+    if isinstance(result, Design) and result.held_out:
+        said += " The rule was tuned on these, so it may earn more here than is forecast."
+    if not unforecast(result).isdisjoint(pair):
+        said += " One of the rules is not known to be truthful, so this is no forecast."
+    return said
+
+
+def parameters(evidence: Evidence) -> Section:
+    """The terms of the rules that were checked."""
+    result, words, tables = evidence.result, [], []
+    for name in evidence.checks:
         sentence, found = parameter_tables(called(evidence, name), evidence.candidates.rules[name])
         words.append(sentence)
         tables += found
+    if isinstance(result, Design) and "terms" in result.tables:
+        tables = [terms_table(result.tables["terms"])]
     return Section("Parameters", words, tables=tables)
 
 
-def _bounds(evidence: Evidence) -> Section:
+def bounds(evidence: Evidence) -> Section:
+    """The most that any truthful rule could earn."""
     title, result, bound = "How much better could one do?", evidence.result, evidence.ceiling
     most = (
         f"No truthful mechanism gets more than about {amount(bound.amount, 5)} per auction in "
@@ -200,8 +197,10 @@ def _bounds(evidence: Evidence) -> Section:
     return Section(title, words, tables=[proof_table(result.proof)])
 
 
-def _assumptions(evidence: Evidence) -> Section:
+def assumptions(evidence: Evidence) -> Section:
+    """The result's notes, and what is always assumed."""
     notes = list(evidence.result.notes)
     if len(notes) > _MOST_NOTES:
         notes[_MOST_NOTES:] = [f"The result has {counted(len(notes) - _MOST_NOTES, 'more note')}."]
-    return Section("Assumptions", points=[*notes, *_ALWAYS_ASSUMED])
+    own = () if isinstance(evidence.result, Design) else _OF_A_COMPARISON
+    return Section("Assumptions", points=[*notes, *own, *_ALWAYS_ASSUMED])

@@ -1,84 +1,108 @@
 """The words that lead the report: what to run, what it gains, and what was checked."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 
 from lpauction.checks.audit.result import Audit
 from lpauction.checks.findings import Verification
 from lpauction.core.choices import SOLVERS
 from lpauction.core.display import amount, counted
-from lpauction.designs.result import CTR_BASELINE, Design
-from lpauction.report.plots.style import shortened
-from lpauction.report.words import gain_words, opening, scope
-from lpauction.workflows.candidates import is_negligible
+from lpauction.designs.result import CTR_BASELINE, TUNED, Design
+from lpauction.evaluation.comparison import Comparison
+from lpauction.report import decision
+from lpauction.report.decision import Card
+from lpauction.report.words import gain_words, opening, quoted, scope
+from lpauction.workflows.candidates import is_negligible, keeps_pricing, unforecast
 from lpauction.workflows.evidence import Attempt, Evidence
-
-_LONGEST_NAME = 60
-_FEW = 100
-
-
-@dataclass(frozen=True)
-class Card:
-    """One finding at the head of the page. ``tone`` is "good", "bad", "open" or "plain"."""
-
-    tone: str
-    subject: str
-    finding: str
-    detail: str
 
 
 def called(evidence: Evidence, name: str) -> str:
     """Name a rule in a sentence."""
     if not isinstance(evidence.result, Design):
-        return f"“{shortened(name, _LONGEST_NAME)}”"
-    if name == evidence.candidates.challenger:
-        return f"the tuned “{evidence.result.family}”"
-    return f"the untuned “{name}”"
+        return quoted(name)
+    return "the tuned rule" if name == TUNED else decision.rival(evidence.result)
 
 
 def headline(evidence: Evidence) -> tuple[str, str]:
     """Return the tone and the text of the answer."""
+    if not isinstance(evidence.result, Design):
+        return _choice(evidence)
+    if evidence.broken:
+        return "bad", "Do not rely on the tuned rule: it failed a check"
+    tone, advice = decision.advice(evidence.result)
+    if tone == "good" and not evidence.checks[TUNED].complete:
+        return "open", "The tuned rule beats today's rule, but is not fully checked"
+    return tone, advice
+
+
+def _choice(evidence: Evidence) -> tuple[str, str]:
     candidates = evidence.candidates
     favoured = candidates.in_question[0]
-    name, baseline = called(evidence, favoured), called(evidence, candidates.baseline)
-    checks = evidence.checks[favoured]
+    name, baseline, checks = (
+        quoted(favoured),
+        quoted(candidates.baseline),
+        evidence.checks[favoured],
+    )
     if not any(rule.truthful for rule in candidates.rules.values()):
         return "bad", "No rule here can be recommended: none is known to be truthful"
     if checks.failed:
         return "bad", f"Do not rely on {name}: it failed a check"
-    if candidates.challenger is None:
+    if candidates.gain is None:
         return "open", f"Only {name} was run, so there is nothing to choose"
-    if candidates.gain is None or candidates.gain.absolute.low is None:
-        return "open", "Undecided: the gain was not measured" + " on enough auctions" * bool(
-            candidates.gain
-        )
+    if candidates.gain.absolute.low is None:
+        return "open", "Undecided: the gain was not measured on enough auctions"
     if not candidates.rules[candidates.baseline].truthful:
         return "open", f"Of the truthful rules, {name} earns most"
-    if not candidates.wins and isinstance(evidence.result, Design):
-        why = (
-            "is not clearly better"
-            if candidates.rules[candidates.challenger].truthful
-            else "is not known to be truthful"
-        )
-        return "open", f"Keep {baseline}: {called(evidence, candidates.challenger)} {why}"
     if not candidates.wins:
         return "open", f"Keep {baseline}: no truthful rule in the comparison clearly beats it"
-    over_ctr = evidence.result.gain_over_ctr if isinstance(evidence.result, Design) else None
-    if over_ctr and not over_ctr.is_clear:
-        return "open", f"{opening(name)} beats {baseline}, but not clearly “{CTR_BASELINE}”"
     if not checks.complete:
-        return "open", f"{opening(name)} beats {baseline}, but is not fully checked"
-    if isinstance(evidence.result, Design):
-        return "good", f"Adopt {name}: it beats {baseline}"
+        return "open", f"{name} beats {baseline}, but is not fully checked"
     return "good", f"Choose {name}: it beats {baseline} on this log"
+
+
+def lead(evidence: Evidence) -> tuple[str, str] | None:
+    """Return a heading and what to change, unless that must not be done."""
+    if isinstance(evidence.result, Design) and not evidence.broken:
+        return decision.change(evidence.result)
+    return None
+
+
+def cards(evidence: Evidence) -> list[Card]:
+    """Give the findings that stand under the headline."""
+    if not isinstance(evidence.result, Design):
+        return [*_difference(evidence), *check_cards(evidence)]
+    if evidence.broken:
+        return [card for card in check_cards(evidence) if card.tone == "bad"]
+    return decision.findings(evidence.result)
 
 
 def cautions(evidence: Evidence) -> Iterator[str]:
     """Say what the gain does and does not show."""
-    candidates, result = evidence.candidates, evidence.result
-    if isinstance(result, Design):
-        yield from _design_cautions(result)
+    result = evidence.result
+    if not isinstance(result, Design):
+        yield from _comparison_cautions(evidence, result)
         return
+    if evidence.logged is not None and not evidence.logged.ok:
+        yield (
+            "Today's rule, as it was given, does not reproduce all the slots and prices in the log. "
+            "The gain is over that rule, and may not be over what really runs. See Checks."
+        )
+    if result.gain_over_ctr:
+        gain, interval = gain_words(result.gain_over_ctr)
+        clear = "also a clear gain" if result.gain_over_ctr.is_clear else "no clear gain"
+        yield (
+            f"Against “{CTR_BASELINE}”, which ranks by bid × click rate and needs no tuning, the "
+            f"result is {gain}{f' (95% interval {interval})' * bool(interval)}: {clear}."
+        )
+    if TUNED in unforecast(result):
+        yield (
+            "Under the tuned rule, bidding one's value is not known to be best whatever others "
+            "bid, so it is not recommended on these figures."
+        )
+
+
+def _comparison_cautions(evidence: Evidence, result: Comparison) -> Iterator[str]:
+    candidates = evidence.candidates
     yield (
         f"The figures are for this log of {counted(result.auctions, 'auction')}, and none was held "
         "out. A rule that was tuned on this log looks better here than it is"
@@ -104,65 +128,45 @@ def cautions(evidence: Evidence) -> Iterator[str]:
         yield "Rules at equilibrium assume that bidders know each other's values. None is recommended."
 
 
-def _design_cautions(design: Design) -> Iterator[str]:
-    if design.held_out is None:
-        yield "No auctions were held out, so nothing shows how the tuned rule does on new ones."
-    else:
-        yield (
-            f"The gain was measured on {counted(design.held_out.auctions, 'auction')} that the "
-            f"tuning had not seen. The rule was then fitted again on "
-            f"{scope(design.fitted_on, design.auctions)}, and that is the rule that was checked."
-            + " With so few held out, the interval is rough."
-            * (design.held_out.auctions < _FEW)
-        )
-    if design.gain_over_ctr:
-        gain, interval = gain_words(design.gain_over_ctr)
-        clear = "also a clear gain" if design.gain_over_ctr.is_clear else "no clear gain"
-        yield (
-            f"Against “{CTR_BASELINE}”, which ranks by bid × click rate and needs no tuning, the "
-            f"result is {gain}{f' (95% interval {interval})' * bool(interval)}: {clear}."
-        )
-    if not design.mechanism.truthful:
-        yield (
-            "Under the tuned rule, bidding one's value is not known to be best whatever others "
-            "bid, so it is not recommended on these figures."
-        )
-
-
-def cards(evidence: Evidence) -> Iterator[Card]:
-    """Give the gain, then both checks of each rule in question."""
-    candidates = evidence.candidates
-    if candidates.challenger is not None:
-        yield _gain_card(evidence, candidates.challenger)
-    for name, checks in evidence.checks.items():
-        rule, total = called(evidence, name), evidence.result.auctions
-        yield _prices_card(f"Prices of {rule}", checks.prices, total)
-        yield _incentives_card(f"Incentives of {rule}", checks.incentives, total)
-
-
-def _gain_card(evidence: Evidence, challenger: str) -> Card:
-    candidates = evidence.candidates
-    where = "on held-out auctions" if isinstance(evidence.result, Design) else "on this log"
-    subject = f"{candidates.measure.capitalize()} of {called(evidence, challenger)} {where}"
-    if candidates.gain is None:
-        return Card("open", subject, "Not measured", "Hold out some auctions to measure it.")
-    change, interval = gain_words(candidates.gain)
-    gain = opening(change)
+def _difference(evidence: Evidence) -> Iterator[Card]:
+    """Give a comparison's challenger against its baseline, if it has one."""
+    candidates, gain = evidence.candidates, evidence.candidates.gain
+    if candidates.challenger is None or gain is None or evidence.comparison is None:
+        return
+    change, interval = gain_words(gain)
+    finding, rest = opening(change), evidence.comparison[candidates.challenger]
     detail = (
         f"95% interval {interval}. " * bool(interval)
-        + "One auction gives no interval. " * (candidates.gain.absolute.low is None)
-        + f"That is {amount(candidates.gain.mean, 5)} per auction, against "
-        f"{amount(candidates.gain.baseline, 5)} under {called(evidence, candidates.baseline)}."
+        + "One auction gives no interval. " * (gain.absolute.low is None)
+        + f"That is {amount(gain.mean, 5)} per auction, against {amount(gain.baseline, 5)} under "
+        f"{quoted(candidates.baseline)}. Welfare: {gain_words(rest.welfare)[0]}. "
+        f"Bidders' surplus: {gain_words(rest.surplus)[0]}."
     )
-    if evidence.comparison:
-        rest = evidence.comparison[challenger]
-        welfare, surplus = gain_words(rest.welfare)[0], gain_words(rest.surplus)[0]
-        detail += f" Welfare: {welfare}. Bidders' surplus: {surplus}."
-    if candidates.gain.absolute.estimate and is_negligible(candidates.gain):
-        gain, detail = "About the same", f"The difference is {change}. {detail}"
-    if not all(candidates.rules[name].truthful for name in (challenger, candidates.baseline)):
-        return Card("open", subject, f"{gain}, not a forecast", detail)
-    return Card("plain", subject, gain, detail)
+    if gain.absolute.estimate and is_negligible(gain):
+        finding, detail = "About the same", f"The difference is {change}. {detail}"
+    subject = f"Revenue of {quoted(rest.name)} on this log"
+    if all(candidates.rules[name].truthful for name in (rest.name, candidates.baseline)):
+        yield Card("plain", subject, finding, detail)
+    else:
+        yield Card("open", subject, f"{finding}, not a forecast", detail)
+
+
+def check_cards(evidence: Evidence) -> Iterator[Card]:
+    """Give both checks of each rule in question, and that of the log's own prices."""
+    total = evidence.result.auctions
+    for name, checks in evidence.checks.items():
+        rule = called(evidence, name)
+        yield _prices_card(f"Prices of {rule}", checks.prices, total)
+        card = _incentives_card(f"Incentives of {rule}", checks.incentives, total)
+        inherited = keeps_pricing(evidence.result) and not evidence.candidates.rules[name].truthful
+        if card.tone == "bad" and inherited:
+            baseline = called(evidence, evidence.candidates.baseline)
+            card = replace(card, tone="plain", finding=f"Not truthful, like {baseline}")
+        yield card
+    if (logged := evidence.logged) is not None:
+        subject = "The log's own prices, against today's rule"
+        card = _prices_card(subject, Attempt(logged.auctions, logged), total)
+        yield card if logged.ok else replace(card, tone="open", finding="Some differ")
 
 
 def _prices_card(subject: str, attempt: Attempt[Verification], total: int) -> Card:

@@ -1,9 +1,11 @@
 """The report's tables, as text."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
+
+import pandas as pd
 
 from lpauction.core.display import amount, counted
 from lpauction.core.errors import InputError
@@ -11,8 +13,8 @@ from lpauction.designs.family import OptimalityBound
 from lpauction.evaluation.breakdowns import SlotPrices
 from lpauction.evaluation.comparison import MEASURES, Comparison
 from lpauction.mechanisms.base import Mechanism
-from lpauction.report.terminal.designs import parameter_rows, pricing_words
-from lpauction.report.words import gain_words, opening
+from lpauction.report.terminal.designs import changed_terms, parameter_rows, pricing_words
+from lpauction.report.words import gain_words, opening, percent, signed
 
 _MOST_ROWS = 20
 _MOST_SLOTS = 5
@@ -54,11 +56,13 @@ def _longest_word(cell: str | tuple[str, ...]) -> int:
     return max(map(len, text.split(" ")))
 
 
-def comparison_table(comparison: Comparison, *, held_out: bool) -> HtmlTable:
+def comparison_table(
+    comparison: Comparison, starred: Collection[str], *, held_out: bool
+) -> HtmlTable:
     """Lay out each mechanism's means, with their changes from the baseline under them."""
     rows = []
     for index, each in enumerate(comparison.mechanisms):
-        remarks = ["baseline"] * (index == 0) + ["not a forecast"] * each.no_forecast
+        remarks = ["baseline"] * (index == 0) + ["not a forecast"] * (each.name in starred)
         if each.no_equilibrium:
             remarks.append(f"none found in {each.no_equilibrium:,}")
         row = [(each.name, *remarks)]
@@ -123,6 +127,33 @@ def parameter_tables(name: str, rule: Mechanism) -> tuple[str, list[HtmlTable]]:
         listed = [[str(limit["group"]), _limit(limit)] for limit in limits]
         tables.append(HtmlTable(f"The limits of {name}", ["Column", "Limit"], listed, 2))
     return words, tables
+
+
+def terms_table(terms: pd.DataFrame) -> HtmlTable:
+    """Lay out the terms that a fit changes, beside today's, for the busiest segments."""
+    header, rows = changed_terms(terms, _MOST_ROWS)
+    caption = "Today's terms and the tuned ones"
+    if len(rows) < len(terms):
+        caption += f": the {len(rows)} busiest of {len(terms):,} segments. --table writes them all"
+    return HtmlTable(caption, [opening(name) for name in header], rows)
+
+
+def bidder_table(changes: pd.DataFrame, shown: pd.DataFrame) -> HtmlTable:
+    """Lay out the rows of ``bidder_changes`` that are ``shown``, and the rest as one."""
+
+    def row(name: str, some: pd.DataFrame) -> list[str | tuple[str, ...]]:
+        cells: list[str | tuple[str, ...]] = [(name, counted(int(some.bids.sum()), "bid"))]
+        for column in ("clicks", "payment", "surplus"):
+            change, before = some[column].sum(), some[f"{column}_before"].sum()
+            cells.append((signed(change, 3), *([percent(change / before)] if before > 0 else [])))
+        return cells
+
+    rows = [row(str(shown.iat[at, 0]), shown.iloc[[at]]) for at in range(len(shown))]
+    if len(rest := changes.drop(shown.index)):
+        rows.append(row(f"({len(rest):,} others)", rest))
+    rows.append(row("(all)", changes))
+    header = [changes.columns[0].capitalize(), "Clicks", "Payment", "Surplus"]
+    return HtmlTable("The total changes over those auctions", header, rows)
 
 
 def _limit(limit: Mapping[str, Any]) -> str:

@@ -8,18 +8,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lpauction.core.errors import InputError
-from lpauction.designs.result import Design, FrontierPoint
+from lpauction.designs.result import Design
 from lpauction.evaluation import breakdowns
 from lpauction.evaluation.compare import by_name
 from lpauction.evaluation.comparison import Comparison
 from lpauction.files.mechanisms import MechanismSource, load_mechanism
 from lpauction.report.plots import style
+from lpauction.workflows.candidates import unforecast
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
+    from lpauction.evaluation.forecast.slices import Slice
     from lpauction.evaluation.intervals import Gain
     from lpauction.market.auctions import Auctions
 
@@ -34,14 +36,11 @@ def frontier(result: Comparison | Design, *, ax: Axes | None = None) -> Axes:
 
     A design made with ``frontier=5`` also shows the best trade-offs that its family offers.
     """
-    if isinstance(result, Comparison):
-        return draw_frontier(style.given_or_new(ax), result.baseline, result, (), "")
-    if not isinstance(result, Design):
+    if not isinstance(result, Comparison | Design):
         raise InputError(f"Got {type(result).__name__}. Give the result of compare or design.")
-    if result.held_out is None and not result.frontier:
+    if isinstance(result, Design) and result.held_out is None and not result.frontier:
         raise InputError("This design measured nothing. Give it a holdout, or frontier=5.")
-    ax = style.given_or_new(ax)
-    return draw_frontier(ax, result.baseline, result.held_out, result.frontier, result.family)
+    return draw_frontier(style.given_or_new(ax), result)
 
 
 def reserve(
@@ -78,15 +77,11 @@ def bidders(
     return draw_bidders(style.given_or_new(ax), breakdowns.bidder_changes(after, before))
 
 
-def draw_frontier(
-    ax: Axes,
-    baseline: str,
-    comparison: Comparison | None,
-    points: Sequence[FrontierPoint],
-    family: str,
-) -> Axes:
-    """Draw mechanisms and a family's frontier, all of them measured against ``baseline``."""
-    rules = comparison.mechanisms[1:] if comparison else ()
+def draw_frontier(ax: Axes, result: Comparison | Design) -> Axes:
+    """Draw mechanisms and a family's frontier, all of them measured against the baseline."""
+    comparison = result.held_out if isinstance(result, Design) else result
+    points, family = (result.frontier, result.family) if isinstance(result, Design) else ((), "")
+    rules, starred = comparison.mechanisms[1:] if comparison else (), unforecast(result)
     measured: list[Any] = [*rules, *points]
     shares = all(each.revenue.relative and each.welfare.relative for each in measured)
 
@@ -96,12 +91,12 @@ def draw_frontier(
 
     ax.axhline(0, color="0.7", linewidth=0.8)
     ax.axvline(0, color="0.7", linewidth=0.8)
-    first = _marked(baseline, comparison is not None and comparison.mechanisms[0].no_forecast)
+    first = result.baseline + " *" * (result.baseline in starred)
     entries: list[tuple[Artist, str]] = [(ax.plot(0, 0, linestyle="", **_style(0))[0], first)]
     for index, rule in enumerate(rules, 1):
         (x, across), (y, up) = change(rule.welfare), change(rule.revenue)
         bars = ax.errorbar(x, y, up, across, linestyle="", elinewidth=1, **_style(index))
-        entries.append((bars.lines[0], _marked(rule.name, rule.no_forecast)))
+        entries.append((bars.lines[0], rule.name + " *" * (rule.name in starred)))
     if points:
         path = np.array([(change(each.welfare)[0], change(each.revenue)[0]) for each in points])
         [line] = ax.plot(*path.T, ".-", color="0.15", linewidth=1, markersize=5, zorder=1.9)
@@ -171,12 +166,25 @@ def draw_bidders(ax: Axes, changes: pd.DataFrame) -> Axes:
     return ax
 
 
+def draw_days(ax: Axes, days: Sequence[Slice], measure: str) -> Axes:
+    """Draw a bar for each day's gain, as a share where every day has a baseline."""
+    shares = [day.gain.relative.estimate for day in days if day.gain.relative]
+    relative = len(shares) == len(days)
+    gains = np.array(shares if relative else [day.gain.absolute.estimate for day in days])
+    ax.bar(np.arange(len(days)), gains, 0.7, color=np.where(gains > 0, _BLUE, _ORANGE))
+    ax.axhline(0, color="0.15", linewidth=0.8)
+    room = style.letters_across(ax, 0.75) // (max(len(day.label) for day in days) + 3)
+    step = -(-len(days) // max(room, 1))
+    ticks = range(step // 2, len(days), step)
+    ax.set_xticks(ticks, [days[at].label for at in ticks])
+    ax.grid(False, axis="x")
+    style.mark_amounts(ax.yaxis, 5, shares=relative)
+    ax.set(xlabel="Held-out day", ylabel=f"Change in {measure}")
+    return ax
+
+
 def _ticks_across(ax: Axes) -> int:
     return max(style.letters_across(ax, 1.0) // 10, 2)
-
-
-def _marked(name: str, no_forecast: bool) -> str:
-    return name + " *" * no_forecast
 
 
 def _style(index: int) -> dict[str, Any]:

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from lpauction.core.display import amount, counted
+from lpauction.designs.result import TUNED
 from lpauction.evaluation.comparison import MEASURES
+from lpauction.report import decision
 from lpauction.report.terminal.layout import Part, first_of, table
 from lpauction.report.terminal.outcomes import frame_table
-from lpauction.report.words import scope
+from lpauction.report.words import gain_words, scope
+from lpauction.workflows.candidates import unforecast
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from lpauction.designs.family import Fit
     from lpauction.designs.result import Design
     from lpauction.evaluation.comparison import Comparison
@@ -31,12 +36,12 @@ _PARAMETERS = (
 _MOST_FINDINGS = 15
 
 
-def comparison_table(comparison: Comparison) -> Part:
+def comparison_table(comparison: Comparison, starred: Collection[str]) -> Part:
     """Lay out each mechanism's means per auction, and their changes from the baseline."""
     rows = []
     for each in comparison.mechanisms:
         lacking = f" (none in {each.no_equilibrium:,})" if each.no_equilibrium else ""
-        rows.append([each.name + " *" * each.no_forecast + lacking])
+        rows.append([each.name + " *" * (each.name in starred) + lacking])
         for gain in (getattr(each, measure) for measure in MEASURES):
             rows[-1] += [amount(gain.mean, 5), str(gain) * (each.name != comparison.baseline)]
     return table(["mechanism", *(name for each in MEASURES for name in (each, "change"))], rows)
@@ -48,19 +53,38 @@ def comparison_parts(comparison: Comparison) -> Iterator[Part]:
         f"Means per auction over {counted(comparison.auctions, 'auction')}. "
         f"Changes are from {comparison.baseline}, with paired 95% intervals."
     )
-    yield comparison_table(comparison)
+    yield comparison_table(comparison, unforecast(comparison))
     yield "\n".join(
         "* " * note.startswith("Not known to be truthful") + note for note in comparison.notes
     )
 
 
+def decision_parts(design: Design) -> Iterator[Part]:
+    """Give the advice, the gain with its caution, and where the gain comes from."""
+    yield f"{decision.advice(design)[1]}."
+    lines = ["{}: {}".format(*decision.change(design))]
+    for card in decision.findings(design):
+        lines.append(f"{card.subject}: {f'{card.finding}. ' * bool(card.finding)}{card.detail}")
+    yield "\n".join(lines)
+    if design.gain is None or decision.changes_nothing(design):
+        return
+    days = [f"By day: {decision.steadiness(design)}"] if design.by_day else []
+    yield "\n".join([*days, f"Who pays: {decision.burden(design)}"])
+    for header, rows in (decision.segment_rows(design), decision.stress_rows(design)):
+        if rows:
+            yield table([name.lower() for name in header], rows)
+
+
 def design_parts(design: Design, out: str | None) -> Iterator[Part]:
-    """Give the verdict, the held-out figures and the parameters."""
-    yield design.verdict
-    if design.held_out:
+    """Give the decision, and then the held-out figures and the parameters."""
+    yield from decision_parts(design)
+    if design.held_out and not design.no_forecast:
+        yield f"{design.verdict} {design.how_held_out}"
         yield f"Means per auction over {counted(design.held_out.auctions, 'held-out auction')}:"
-        yield comparison_table(design.held_out)
-    yield design.headroom
+        yield comparison_table(design.held_out, unforecast(design))
+    # The bound takes bids as values, which those made under other payments are not.
+    if design.baseline_rule.prices_are_truthful:
+        yield design.headroom
     if design.frontier:
         yield f"The frontier, on the {'held-out' if design.held_out else 'fitted'} auctions:"
         yield table(
@@ -75,16 +99,22 @@ def design_parts(design: Design, out: str | None) -> Iterator[Part]:
                 for point in design.frontier
             ),
         )
-    yield f"{design.family}, fitted on {scope(design.fitted_on, design.auctions)}:"
-    yield from fit_parts(design.fit, design.notes, out)
+    yield f"{design.family}, fitted on {scope(design.fitted_on, design.auctions, random=False)}:"
+    yield from fit_parts(design.fit, design.notes[1:], out)  # The first is the main caution.
 
 
 def fit_parts(fit: Fit, notes: Sequence[str], out: str | None) -> Iterator[Part]:
     """Give the parameters, what the solver proved and found, and the notes."""
-    yield from _parameters(fit.mechanism.to_dict())
+    tables = dict(fit.tables)
+    if (terms := tables.pop("terms", None)) is None:
+        yield from _parameters(fit.mechanism.to_dict())
+    else:
+        yield table(*changed_terms(terms, _MOST_FINDINGS))
+        if len(terms) > _MOST_FINDINGS:
+            yield f"Those are the busiest of {len(terms):,} segments; --table FILE writes them all."
     if fit.proof:
         yield str(fit.proof)
-    for name, frame in fit.tables.items():
+    for name, frame in tables.items():
         shown = f"the first {_MOST_FINDINGS} of " * (len(frame) > _MOST_FINDINGS)
         yield f"{name} ({shown}{counted(len(frame), 'row')}{'; --json has all' * bool(shown)}):"
         yield frame_table(frame.head(_MOST_FINDINGS))
@@ -118,6 +148,29 @@ def parameter_rows(keys: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]
         for labels, terms in rows
         if any(name in terms for name in names)
     ]
+
+
+def changed_terms(terms: pd.DataFrame, most: int) -> tuple[list[str], list[list[str]]]:
+    """Return the header and the busiest rows of a fit's table "terms".
+
+    The terms that change stand beside today's. If none does, the reserve stands for them.
+    """
+    keys = [name for name in _PARAMETERS if f"{name}_today" in terms]
+    columns = list(terms.columns)
+    labels = columns[: min(columns.index(f"{key}_today") for key in keys)]
+    changed = [key for key in keys if not terms[key].equals(terms[f"{key}_today"])] or ["reserve"]
+    figures = [name for key in changed for name in (f"{key}_today", key)]
+    rows = [
+        [", ".join(str(row[name]) for name in labels) or "(all)"]
+        + [amount(row[name], 4) or "varies" for name in figures]
+        + [f"{row['auctions']:,}"]
+        for row in terms.nlargest(most, "auctions").sort_index().to_dict("records")
+    ]
+    titles = [
+        name.replace("_", " ") if "_today" in name else f"new {name.replace('_', ' ')}"
+        for name in figures
+    ]
+    return [", ".join(labels) or "segment", *titles, "auctions"], rows
 
 
 def pricing_words(keys: Mapping[str, Any]) -> str:
@@ -167,12 +220,14 @@ def _parameter(name: str, value: Any) -> str:
 
 def demo_parts(demo: Demo) -> Iterator[Part]:
     """Tell the whole job in four steps."""
-    priced, tuned = demo.verifications
+    logged, tuned = demo.verifications
     yield (
-        f"The paper's market: 6 bidders, 4 slots, {counted(demo.design.auctions, 'auction')}.\n"
-        f"1. Price them under vcg, and verify. {priced.verdict}\n"
-        f"2. Tune weights and reserves. {demo.design.verdict}\n"
-        f"3. Verify the tuned rule. {tuned.verdict}\n"
-        "4. Compare on fresh auctions."
+        f"A made-up shop's log: {counted(demo.design.auctions, 'auction')}, {demo.design.period}. "
+        "It ranks by bid × click rate and charges the next price, with one low reserve."
     )
-    yield from comparison_parts(demo.comparison)
+    yield f"1. Verify the log's own prices. {logged.verdict}"
+    yield "2. Tune its reserves by keyword and device, and forecast the gain on held-out days."
+    yield from decision_parts(demo.design)
+    yield f"3. Verify the tuned rule. {tuned.verdict}"
+    later = gain_words(demo.comparison[TUNED].revenue)[0]
+    yield f"4. Try the forecast on the four weeks that follow, at their own bids: revenue {later}."

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from lpauction import InputWarning, compare, design, paper_market, read_auctions
+from lpauction import InputWarning, compare, demo, read_auctions
 from lpauction.workflows import evidence
 from support.browser import DESKTOP, PHONE, chromium, faults
 from support.pages import AWKWARD, named_log, report
@@ -24,10 +24,9 @@ def _small_samples():
 
 
 @pytest.fixture(scope="module")
-def section_5(tmp_path_factory):
-    auctions = paper_market(1000, rng=0)
-    found = design(auctions, "rank-reserve", rng=0)
-    return report(tmp_path_factory.mktemp("page"), auctions, found)
+def shop(tmp_path_factory):
+    found = demo(3000, rng=0)
+    return report(tmp_path_factory.mktemp("page"), found.auctions, found.design)
 
 
 def assert_sound(browser, page):
@@ -38,8 +37,8 @@ def assert_sound(browser, page):
         assert faults(browser, page.path, width) == []
 
 
-def test_the_papers_market(browser, section_5):
-    assert_sound(browser, section_5)
+def test_a_shops_reserves(browser, shop):
+    assert_sound(browser, shop)
 
 
 def test_the_timber_bids(browser, shared_data, tmp_path):
@@ -76,8 +75,8 @@ def test_thousands_of_bidders_with_awkward_names(browser, tmp_path, scale):
         ('<img src="absent.png">', "console"),
     ],
 )
-def test_a_planted_fault_is_found(browser, section_5, tmp_path, planted, fault):
-    path, text = tmp_path / "faulty.html", section_5.path.read_text(encoding="utf-8")
+def test_a_planted_fault_is_found(browser, shop, tmp_path, planted, fault):
+    path, text = tmp_path / "faulty.html", shop.path.read_text(encoding="utf-8")
     path.write_text(text.replace("</main>", f"</main>{planted}"), encoding="utf-8")
     assert any(found.startswith(fault) for found in faults(browser, path, PHONE))
 

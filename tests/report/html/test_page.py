@@ -48,16 +48,6 @@ def compared(folder, auctions, mechanisms, **options):
     return report(folder, auctions, result)
 
 
-def test_a_design_leads_with_its_held_out_gain_and_its_checks(tmp_path):
-    auctions = market(400, 2)
-    found = design(auctions, "rank-reserve", rng=0)
-    page, gain = report(tmp_path, auctions, found), found.gain.relative
-    assert page.headline.startswith("Adopt the tuned “rank-reserve”")
-    assert page.findings == [f"{gain.estimate:+.2%}", *PASSED]
-    assert f"95% interval {gain.low:+.2%} to {gain.high:+.2%}" in page.text
-    assert "a random 5 of the 400 auctions" in page.text
-
-
 def test_a_comparison_admits_that_nothing_was_held_out(tmp_path):
     page = compared(tmp_path, market(200, 2), RESERVE)
     assert page.headline == "Choose “floor”: it beats “vcg” on this log"
@@ -96,7 +86,7 @@ def test_a_clear_gain_comes_before_a_larger_doubtful_one():
 
 def test_a_sure_but_negligible_difference_is_no_reason_to_switch(tmp_path):
     # Every lone bid pays the reserve, so the higher one gains exactly 0.01%.
-    auctions = Auctions.from_arrays(np.full((20, 1), 5.0), [1])
+    auctions = Auctions.from_arrays(np.arange(2.0, 22.0)[:, None], [1])
     rules = {"today": {"reserve": 1.0}, "hair": {"reserve": 1.0001}}
     assert compare(auctions, rules)["hair"].revenue.is_clear
     page = compared(tmp_path, auctions, rules)
@@ -204,7 +194,7 @@ def test_the_commands_check_the_path_first_and_then_write(tmp_path, bids, comman
 
 def test_a_sampled_fit_is_not_said_to_cover_the_log(bids):
     shown = invoke("design", bids, "--ctr", 1, "--family", "rank", "--sample", 20).stdout
-    assert "fitted on a random 20 of the 60 auctions" in shown
+    assert "fitted on 20 of the 60 auctions" in shown
 
 
 def test_the_command_fails_only_on_a_broken_promise(tmp_path, bids, monkeypatch):

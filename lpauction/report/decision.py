@@ -1,0 +1,234 @@
+"""A design in the words of whoever decides, for the page and the terminal alike."""
+
+from dataclasses import dataclass
+
+from lpauction.core.display import counted
+from lpauction.designs.result import CTR_BASELINE, TUNED, Design
+from lpauction.evaluation.intervals import Gain
+from lpauction.report.words import gain_words, gained, money, opening, percent, quoted
+from lpauction.workflows.candidates import keeps_pricing
+
+_LONG_TEST = 56  # days
+_NEW_RULES = {
+    "rank": "Rank bidders by bid × a tuned weight, and charge truthful prices.",
+    "rank-reserve": "Rank bidders by bid × a tuned weight, turn away bids under tuned reserves, "
+    "and charge truthful prices.",
+    "myerson": "Score each bid by how high it is for its bidder, and charge truthful prices.",
+    "affine": "Give out the slots by clicks × a tuned score of the bid, and charge truthful prices.",
+    "posted-prices": "Offer each slot at a fixed price.",
+    "optimal": "Look up the slots and the payments in a table that a solver has worked out.",
+}
+
+
+@dataclass(frozen=True)
+class Card:
+    """One finding. ``tone`` is "good", "bad", "open" or "plain"."""
+
+    tone: str
+    subject: str
+    finding: str
+    detail: str
+
+
+def rival(design: Design) -> str:
+    """Name the baseline in a sentence."""
+    return "today's rule" if design.baseline_is_today else f"the textbook {quoted(design.baseline)}"
+
+
+def measure(design: Design) -> str:
+    """Name what was maximised, in a word or a few."""
+    plain = design.objective in ("revenue", "welfare")
+    return design.objective if plain else "blended revenue and welfare"
+
+
+def changes_nothing(design: Design) -> bool:
+    """Whether tuning gave the baseline back."""
+    return keeps_pricing(design) and design.mechanism == design.baseline_rule
+
+
+def _wins(design: Design) -> bool:
+    return bool(design.beats_default) and (design.mechanism.truthful or keeps_pricing(design))
+
+
+def advice(design: Design) -> tuple[str, str]:
+    """Return the tone and the text of the answer."""
+    gain, baseline = design.gain, rival(design)
+    if design.no_forecast:
+        return "open", "Undecided: this log cannot forecast the gain"
+    if gain is None:
+        return "open", "Undecided: the gain was not measured"
+    if changes_nothing(design):
+        why = "no better reserves were found"
+    elif gain.absolute.low is None:
+        return "open", "Undecided: the log holds too little evidence"
+    elif not gain.is_clear:
+        why = "the tuned rule is not clearly better"
+    elif not design.beats_default:
+        why = "the gain is lost under stress"
+    elif not _wins(design):
+        why = "the tuned rule is not known to be truthful"
+    elif design.recommended:
+        what = "the new reserves" if keeps_pricing(design) else "the tuned rule"
+        return "good", f"Adopt {what} if a live test agrees"
+    elif design.gain_over_ctr and not design.gain_over_ctr.is_clear:
+        return "open", f"The tuned rule beats {baseline}, but not clearly {quoted(CTR_BASELINE)}"
+    else:
+        return "open", f"The tuned rule beats {baseline}, but was not tried against today's rule"
+    opener = "Keep" if design.baseline_is_today else "No gain is claimed over"
+    return "open", f"{opener} {baseline}: {why}"
+
+
+def change(design: Design) -> tuple[str, str]:
+    """Return a heading, and what the tuned rule does differently."""
+    if changes_nothing(design):
+        return "What to change", "Nothing."
+    what = design.fit.change or _NEW_RULES[design.family]
+    if keeps_pricing(design):
+        what += " All else stays as it is."
+        what += " A reserve is the least that a click can cost." * ("reserve" in what)
+    return "What to change" if design.recommended and _wins(design) else "What was tried", what
+
+
+def findings(design: Design) -> list[Card]:
+    """Give the gain, its main caution, the stress and the next step."""
+    if changes_nothing(design) and design.gain is not None:
+        subject = f"{opening(measure(design))} against {rival(design)}"
+        why = "No change that was tried earned clearly more on bids that it had not seen."
+        gain = Card("open", subject, "No gain", why)
+    else:
+        gain = _gain(design)
+    return [
+        gain,
+        Card("open", "Main caution", "", design.caution),
+        *_stress(design),
+        _next_step(design),
+    ]
+
+
+def _gain(design: Design) -> Card:
+    gain, total = design.gain, design.total_gain
+    subject = f"{opening(measure(design))} against {rival(design)}"
+    if design.no_forecast:
+        subject, finding = f"Revenue against {rival(design)}", "No forecast"
+        if design.revenue_range:
+            finding = "Between {} and {}".format(*map(percent, sorted(design.revenue_range)))
+        return Card("open", subject, finding, design.no_forecast)
+    if gain is None or total is None:
+        return Card("open", subject, "Not measured", "Hold out some auctions to measure it.")
+    (share, shares), span = gain_words(gain), _span(design)
+    if not (total.estimate or total.high):
+        return Card("open", subject, "No change", "Both earn the same on the held-out auctions.")
+    detail = (
+        f"In money, that is {gained(total.estimate)} over the log's {span}, on top of about "
+        f"{money(gain.baseline * design.auctions)}."
+    )
+    if total.low is None or total.high is None:
+        detail += " There is too little evidence for an interval."
+    else:
+        ends = f"{gained(total.low)} to {gained(total.high)}"
+        detail += f" 95% interval {f'{shares}, or ' * bool(gain.relative)}{ends}."
+        detail += " It may be no gain at all." * (total.low <= 0 < total.estimate)
+    if not design.baseline_is_today:
+        detail += " This is against a textbook rule, and not the one that runs today."
+    return Card("plain" if _wins(design) else "open", subject, share, detail)
+
+
+def _span(design: Design) -> str:
+    days = design.period.days if design.period else None
+    return (
+        counted(round(days), "day") if days and days >= 2 else counted(design.auctions, "auction")
+    )
+
+
+def _stress(design: Design) -> list[Card]:
+    if not design.stress or changes_nothing(design):
+        return []
+    subject, count = "Stress tests", len(design.stress)
+    if lost := [each.name for each in design.stress if not each.survived]:
+        detail = f"No gain is left in these: {'; '.join(lost)}."
+        return [Card("bad", subject, f"Failed {len(lost)} of {count} tests", detail)]
+    gains = {each.name: each.gain.relative or each.gain.absolute for each in design.stress}
+    worst = min(design.stress, key=lambda each: gains[each.name].estimate)
+    detail = f"The hardest was “{worst.name}”, which leaves {gain_words(worst.gain)[0]}."
+    return [
+        Card("good" if _wins(design) else "open", subject, f"Survived all {count} tests", detail)
+    ]
+
+
+def _next_step(design: Design) -> Card:
+    test, tone = design.live_test, "open"
+    if not design.baseline_is_today:
+        finding = "Measure against today's rule"
+        detail = "Run design again with --baseline and the rule that runs today."
+    elif design.no_forecast:
+        finding = "Tune today's reserves instead"
+        detail = "--family reserves keeps today's pricing, so its gain can be forecast."
+    elif design.gain is None:
+        finding, detail = "Measure the gain", "Run design again without --holdout 0."
+    elif test is None or not _wins(design):
+        finding = "No live test yet"
+        detail = "Leave production as it is, and tune again on a longer log."
+    else:
+        length = counted(test.days, "day") if test.days else counted(test.auctions, "auction")
+        tone, finding = "plain", f"Test on {test.share:.0%} of traffic for {length}"
+        detail = (
+            "Bidders may respond, so try it on auctions picked at random. If the gain is real, "
+            "such a test has an 80% chance of confirming it."
+        )
+        if test.days and test.days > _LONG_TEST:
+            detail += " It takes so long because the gain is small for this much traffic."
+    return Card(tone, "Next step", finding, detail)
+
+
+def steadiness(design: Design) -> str:
+    """Say on how many days the tuned rule was ahead, and how the days ranged."""
+    days = design.by_day
+    ahead = sum(day.gain.absolute.estimate > 0 for day in days)
+    said = f"The tuned rule was ahead on {ahead:,} of {counted(len(days), 'held-out day')}."
+    shares = [day.gain.relative.estimate for day in days if day.gain.relative]
+    if len(shares) > 1:
+        said += f" The worst day was {percent(min(shares))}, and the best {percent(max(shares))}."
+    if ahead == len(days) and design.gain and not design.gain.is_clear:
+        said += " Days are alike while the same bids stand, so that does not make the gain sure."
+    return said
+
+
+def segment_rows(design: Design) -> tuple[list[str], list[list[str]]]:
+    """Return the header and rows of the held-out gain in the largest segments."""
+    rows = [
+        [
+            f"{each.column}: {each.label}",
+            f"{each.auctions:,}",
+            gained(each.gain.absolute.estimate * each.auctions),
+            percent(each.gain.relative.estimate) if each.gain.relative else "",
+        ]
+        for each in design.by_segment
+    ]
+    return ["Segment", "Auctions", "Gain", "Change"], rows
+
+
+def stress_rows(design: Design) -> tuple[list[str], list[list[str]]]:
+    """Return the header and rows of the gain under each stress."""
+    rows = [
+        [opening(each.name), gain_words(each.gain)[0], "survives" if each.survived else "lost"]
+        for each in design.stress
+    ]
+    return ["Stress", "Gain", "Result"], rows
+
+
+def burden(design: Design) -> str:
+    """Say what the held-out gain costs the bidders, and the market as a whole."""
+    assert design.held_out is not None
+    tuned = design.held_out[TUNED]
+    return (
+        f"On the held-out auctions, bidders pay {_more(tuned.revenue)}, for clicks that are worth "
+        f"{_more(tuned.welfare)} at their bids. Their surplus, which is that worth less what they "
+        f"pay, is {_more(tuned.surplus)}."
+    )
+
+
+def _more(gain: Gain) -> str:
+    if not gain.absolute.estimate:
+        return "the same"
+    size = gain_words(gain)[0].lstrip("+−") + " an auction" * (gain.relative is None)
+    return f"{size} {'more' if gain.absolute.estimate > 0 else 'less'}"
