@@ -7,7 +7,7 @@ import click
 
 from lpauction.kernels.compiling import cores
 
-NAMES = ("pricing", "verifying", "designs", "forecasts", "start_up", "large_logs")
+NAMES = ("pricing", "verifying", "designs", "families", "forecasts", "start_up", "large_logs")
 
 
 @click.command()

@@ -14,7 +14,7 @@ import numpy as np
 from lpauction.core.arrays import Bools, Floats, Ints
 from lpauction.core.errors import InputError
 from lpauction.core.progress import Advance, portion, track
-from lpauction.designs.evidence import Evidence, highest_bids
+from lpauction.designs.evidence import BidEvidence, highest_bids
 from lpauction.designs.family import FAMILIES, Family, Fit, FitOptions, OptimalityBound
 from lpauction.designs.floors import Floors, not_kept
 from lpauction.designs.pooling import levels
@@ -39,7 +39,7 @@ def fit_by_keyword(
     auctions: Auctions, family: Family, options: FitOptions, rng: np.random.Generator
 ) -> Fit:
     """Fit a family, with terms for keywords if ``options`` allows them and the log supports them."""
-    evidence = Evidence(auctions, options.own_terms, rng)
+    evidence = BidEvidence(auctions, options.own_terms, rng)
     market = _Market(evidence, family, options)
     if not options.by_keyword or len(market.keywords) == 1:
         fit = market.fit(auctions)
@@ -57,7 +57,7 @@ def fit_by_keyword(
 class _Market:
     """The designs that one log, or part of one, gives at each depth."""
 
-    evidence: Evidence
+    evidence: BidEvidence
     family: Family
     options: FitOptions
     advance: Advance = lambda _steps: None

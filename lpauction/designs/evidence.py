@@ -25,7 +25,7 @@ _ROWS, _ROWS_A_BID = 30_000, 20  # Further copies of the same bids teach a fit n
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class BidEvidence:
     """A log to fit on. One in which no bid stands is its own ``sample``.
 
     Attributes:
@@ -112,7 +112,7 @@ class Evidence:
 
     def split(
         self, rows: int | None = None, whole: bool = False
-    ) -> tuple[Evidence, Evidence] | None:
+    ) -> tuple[BidEvidence, BidEvidence] | None:
         """Return a part to fit on, and about ``rows`` at most to try the fit on; None if too few.
 
         They are parts of ``abridged``, or of the ``whole`` log.

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import lpauction as lp
-from lpauction.designs.evidence import Evidence
+from lpauction.designs.evidence import BidEvidence
 from lpauction.designs.pooling import levels
 from support.fitting import SEARCHES, fit_of, revenue_by_hand, standing_log
 
@@ -63,10 +63,10 @@ def test_the_mip_gives_standing_bidders_no_terms():
 
 def test_evidence_counts_bids_and_leaves_independent_ones_alone():
     rng = np.random.default_rng(0)
-    standing = Evidence(lp.read_auctions(standing_log(0, weeks=4), [1]), False, rng)
+    standing = BidEvidence(lp.read_auctions(standing_log(0, weeks=4), [1]), False, rng)
     assert standing.by_bidder[:-1] == pytest.approx(4, abs=1.5)
     assert not np.isin(standing.sample.bids, standing.auctions.bids).any()
-    independent = Evidence(lp.paper_market(50), False, rng)
+    independent = BidEvidence(lp.paper_market(50), False, rng)
     assert independent.sample is independent.auctions
     assert independent.by_bidder.tolist() == [50] * 6 + [0]
 

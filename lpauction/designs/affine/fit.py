@@ -12,7 +12,7 @@ import numpy as np
 
 from lpauction.core.arrays import Floats, Ints, members
 from lpauction.designs.affine.pattern_search import POOL, Parameter, Rule, Space
-from lpauction.designs.evidence import Evidence, highest_bids
+from lpauction.designs.evidence import BidEvidence, highest_bids
 from lpauction.designs.family import Fit, FitOptions
 from lpauction.designs.floors import Floors
 from lpauction.designs.pooling import shrunk, unlike_groups
@@ -39,7 +39,7 @@ def fit(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fi
         return Fit(
             mechanism=space.mechanism({}), notes=("No mechanism has more welfare than VCG.",)
         )
-    evidence = Evidence(auctions, options.own_terms, rng)
+    evidence = BidEvidence(auctions, options.own_terms, rng)
     whole = _Proposals.of(space, evidence, _SEARCH_CELLS)
     rule = _common_offset(space, whole.sample)
     if len(auctions) >= FEW_BIDS and (parts := evidence.split(_TRIAL_CELLS // auctions.slots)):
@@ -56,7 +56,7 @@ def _common_offset(space: Space, sample: Auctions) -> Rule:
     return space.climb(start, [_OFFSET], sample, _RUNS)
 
 
-def _supported(space: Space, fitted: Evidence, tried: Evidence) -> Rule:
+def _supported(space: Space, fitted: BidEvidence, tried: BidEvidence) -> Rule:
     """Return a rule, ``fitted`` on part of the log, with the parameters that the rest supports."""
     proposals = _Proposals.of(space, fitted, _SEARCH_CELLS // 2)
     rule = _common_offset(space, proposals.sample)
@@ -83,11 +83,11 @@ class _Proposals:
     """Ways to extend a rule. They read the bids of ``evidence``, and search on a ``sample``."""
 
     space: Space
-    evidence: Evidence
+    evidence: BidEvidence
     sample: Auctions
 
     @classmethod
-    def of(cls, space: Space, evidence: Evidence, cells: int) -> "_Proposals":
+    def of(cls, space: Space, evidence: BidEvidence, cells: int) -> "_Proposals":
         rows = cells // space.auctions.slots
         return cls(space, evidence, thinned(evidence.sample, rows, evidence.rng))
 

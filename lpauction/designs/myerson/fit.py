@@ -7,7 +7,7 @@ import numpy as np
 
 from lpauction.core.arrays import Floats, Ints, members
 from lpauction.core.errors import InputError
-from lpauction.designs.evidence import Evidence
+from lpauction.designs.evidence import BidEvidence
 from lpauction.designs.family import Fit, FitOptions
 from lpauction.designs.floors import Floors
 from lpauction.designs.pooling import shrunk, unlike_groups
@@ -48,13 +48,13 @@ def fit(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fi
     if share < LEAST_SHARE:
         note = "With so little weight on revenue, scores are the bids themselves: this is VCG."
         return Fit(mechanism=vcg, notes=(note,))
-    evidence = Evidence(auctions, options.own_terms, rng)
+    evidence = BidEvidence(auctions, options.own_terms, rng)
     mechanism = floors.under(_mechanism(evidence, share, _supported(evidence, floors, share)))
     notes = _notes(mechanism, vcg, thinned(evidence.sample, _TRIAL_ROWS, rng), share)
     return Fit(mechanism=mechanism, notes=tuple(notes))
 
 
-def _supported(evidence: Evidence, floors: Floors, share: float) -> _Detail:
+def _supported(evidence: BidEvidence, floors: Floors, share: float) -> _Detail:
     """Keep each kind of detail that, fitted on part of the auctions, earns more on the rest."""
     kept = _Detail()
     if (parts := evidence.split(_TRIAL_ROWS)) is None:
@@ -73,7 +73,7 @@ def _supported(evidence: Evidence, floors: Floors, share: float) -> _Detail:
     return kept
 
 
-def _mechanism(evidence: Evidence, share: float, detail: _Detail) -> ScoredMechanism:
+def _mechanism(evidence: BidEvidence, share: float, detail: _Detail) -> ScoredMechanism:
     """Build the mechanism. The top-level prior is that of the bidders who stay in the pool."""
     auctions = evidence.sample
     highest = float(max(auctions.bids.max(), evidence.auctions.bids.max()))

@@ -9,7 +9,7 @@ import numpy as np
 
 from lpauction.core.arrays import Floats
 from lpauction.core.errors import SolverError
-from lpauction.designs.evidence import Evidence
+from lpauction.designs.evidence import BidEvidence
 from lpauction.designs.family import Fit, FitOptions
 from lpauction.designs.floors import Floors
 from lpauction.designs.mip import checked_proof, solve_by
@@ -32,7 +32,7 @@ _STANDING = (
 
 def fit_search(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fit:
     """Tune the prices by line searches on the smoothed sample, and keep them above the floors."""
-    sample = Evidence(auctions, options.own_terms, rng).sample
+    sample = BidEvidence(auctions, options.own_terms, rng).sample
     found = _searched(sample, options, rng, options.time_limit)[2]
     assert isinstance(found.mechanism, PostedPrices)
     # A smoothed bid can fall under every floor, where no bid may have been logged.

@@ -12,7 +12,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from lpauction.core.arrays import Bools, Floats, Ints, members
-from lpauction.designs.evidence import Evidence, clustered_z_score
+from lpauction.designs.evidence import BidEvidence, clustered_z_score
 from lpauction.designs.family import Fit, FitOptions
 from lpauction.designs.floors import Floors
 from lpauction.designs.pooling import MANY_BIDS, z_score_needed
@@ -91,7 +91,7 @@ class _Rule:
 class RankSearch:
     """The search on one sample, over these ``kinds`` of parameter, in this order."""
 
-    evidence: Evidence
+    evidence: BidEvidence
     floors: Floors
     revenue_share: float
     kinds: tuple[int, ...]
@@ -108,7 +108,9 @@ class RankSearch:
         """Prepare the search, and refuse a log that no rank rule fits."""
         floors = Floors.of(options.baseline, auctions, tuned=RESERVE in kinds)
         floors.by_row(auctions, "rank")
-        return cls(Evidence(auctions, options.own_terms, rng), floors, options.revenue_share, kinds)
+        return cls(
+            BidEvidence(auctions, options.own_terms, rng), floors, options.revenue_share, kinds
+        )
 
     def run(self) -> RankRule:
         """Return the best rule found."""
