@@ -30,6 +30,7 @@ SMALL = (
     partial(later.keywords, count=1000, markets=12),
     partial(later.marketplace, count=2100, markets=20),
 )
+TOKEN_BIDS = (0, 0.3, 0.6)  # The more there are, the more a reserve truly gains.
 SEEDS, LOSS = 200, -0.005
 
 
@@ -74,7 +75,7 @@ def _seeded(seed: int) -> _Result:
     """Take each kind of log with each family that changes prices; with floors, only one can tell."""
     make, families = SMALL[seed % len(SMALL)], ("reserves", "rank-reserve", "myerson", "affine")
     family = "reserves" if make.func is later.marketplace else families[seed // len(SMALL) % 4]
-    return _tried(make, family, seed)
+    return _tried(partial(make, token=TOKEN_BIDS[seed % 3]), family, seed)
 
 
 def rows() -> Iterator[tuple[str, ...]]:
@@ -82,12 +83,18 @@ def rows() -> Iterator[tuple[str, ...]]:
         for family in FAMILIES:
             yield name, family, *_cells(_tried(make, family, 1))
     results = [_seeded(seed) for seed in range(1000, 1000 + SEEDS)]
-    followed = [each.followed for each in results if each.recommended]
-    yield (
-        f"{SEEDS} small logs with standing bids",
-        "in turn",
-        "",
-        str(len(followed)),
-        f"{sum(gain < LOSS for gain in followed)} of those lost over {-LOSS:.1%}",
-        f"{np.mean([each.covered for each in results]):.1%}",
-    )
+    # A design that changes nothing is covered for nothing.
+    changed = [each for each in results if each.followed != 0]
+    for name, some in (
+        ("small logs with standing bids", results),
+        ("of those, with a change", changed),
+    ):
+        followed = [each.followed for each in some if each.recommended]
+        yield (
+            f"{len(some)} {name}",
+            "in turn",
+            "",
+            str(len(followed)),
+            f"{sum(gain < LOSS for gain in followed)} of them lost over {-LOSS:.1%}",
+            f"{np.mean([each.covered for each in some]):.1%}",
+        )

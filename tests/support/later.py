@@ -18,6 +18,12 @@ def _seats(rng, count, bidders):
     return rng.random((count, bidders)).argsort(axis=1)[:, :SIZE]
 
 
+def _bids(rng, shape, token):
+    """The share ``token`` of the bids are a tenth of the usual. That leaves room for a reserve."""
+    bids = rng.lognormal(0, 0.6, shape)
+    return bids * np.where(rng.random(shape) < token, 0.1, 1) if token else bids
+
+
 def _cents(bids):
     return np.maximum(bids.round(2), 0.01)
 
@@ -36,44 +42,44 @@ def _cut(frame, day, days):
     return frame[past], frame[~past]
 
 
-def standing(rng, count=2000, dated=False):
+def standing(rng, count=2000, dated=False, token=0):
     """Forty advertisers each keep one bid for the week. Next week they draw again."""
     day = np.arange(2 * count) * 7 // count
     seats = _seats(rng, len(day), 40)
-    bids = rng.lognormal(0, 0.6, (2, 40))[day[:, None] // 7, seats]
+    bids = _bids(rng, (2, 40), token)[day[:, None] // 7, seats]
     return _cut(_frame(bids, day if dated else None, bidder=seats), day, 7)
 
 
-def weekly(rng, count=6500):
+def weekly(rng, count=6500, token=0):
     """The same for thirteen weeks."""
     day = np.arange(count * 14 // 13) * 91 // count
     seats = _seats(rng, len(day), 40)
-    bids = rng.lognormal(0, 0.6, (14, 40))[day[:, None] // 7, seats]
+    bids = _bids(rng, (14, 40), token)[day[:, None] // 7, seats]
     return _cut(_frame(bids, day, bidder=seats), day, 91)
 
 
-def keywords(rng, count=6000, markets=60):
+def keywords(rng, count=6000, markets=60, token=0):
     """Eight anonymous bids stand on each keyword. Next week they are drawn again."""
     week, keyword = np.arange(2 * count) // count, rng.integers(markets, size=(2 * count, 1))
-    bids = rng.lognormal(0, 0.5, (markets, 1)) * rng.lognormal(0, 0.6, (2, markets, 8))
+    bids = rng.lognormal(0, 0.5, (markets, 1)) * _bids(rng, (2, markets, 8), token)
     return _cut(
         _frame(bids[week[:, None], keyword, _seats(rng, len(week), 8)], keyword=keyword), week, 1
     )
 
 
-def falling(rng, count=8400):
+def falling(rng, count=8400, token=0):
     """Independent bids fall by 40% over 28 days, and go on falling."""
     day = np.arange(count * 35 // 28) * 28 // count
-    bids = rng.lognormal(0, 0.6, (len(day), SIZE)) * 0.6 ** (day[:, None] / 28)
+    bids = _bids(rng, (len(day), SIZE), token) * 0.6 ** (day[:, None] / 28)
     return _cut(_frame(bids, day), day, 28)
 
 
-def marketplace(rng, count=7000, markets=30):
+def marketplace(rng, count=7000, markets=30, token=0):
     """Twelve advertisers bid on each keyword, with a device multiplier. A tenth change each day."""
     day, shape = np.arange(2 * count) * 7 // count, (14, markets, 12)
     level = rng.lognormal(0, 0.5, markets)
     last_change = np.maximum.accumulate((rng.random(shape) < 0.1) * np.arange(14)[:, None, None])
-    bids = np.take_along_axis(level[:, None] * rng.lognormal(0, 0.6, shape), last_change, 0)
+    bids = np.take_along_axis(level[:, None] * _bids(rng, shape, token), last_change, 0)
     keyword, mobile = rng.integers(markets, size=(len(day), 1)), rng.random((len(day), 1)) < 0.6
     seats = _seats(rng, len(day), 12)
     frame = _frame(

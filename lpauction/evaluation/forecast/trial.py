@@ -12,11 +12,11 @@ import numpy as np
 from lpauction.core.arrays import Floats, Ints, generator
 from lpauction.evaluation.compare import PairedTotals, measure, measures_of
 from lpauction.evaluation.holdout import clusters
-from lpauction.evaluation.holdout.periods import Calendar
-from lpauction.evaluation.holdout.redraws import StandingBids
+from lpauction.evaluation.holdout.periods import Calendar, drift
+from lpauction.evaluation.holdout.redraws import StandingBids, scaled
 from lpauction.evaluation.holdout.splits import Split
 from lpauction.evaluation.holdout.standing import bids_stand, effective_count, independent_bids
-from lpauction.evaluation.intervals import joint_margin, t_quantile
+from lpauction.evaluation.intervals import Gain, joint_margin, t_quantile
 from lpauction.logs.parts import Parts
 from lpauction.market.auctions import Auctions
 from lpauction.market.outcome import Outcome
@@ -114,6 +114,28 @@ class Trial:
                     means.setdefault(name, []).append(each.mean())
         return {name: np.reshape(each, (-1, 3)) for name, each in means.items()}
 
+    @cached_property
+    def _drifted(self) -> list[dict[str, Floats]]:
+        """The final rule's measures and the baseline's, if bids drift on into the next period."""
+        calendar, latest = self.calendar, self.latest
+        if calendar is None or not (change := drift(self.split.fitted)):
+            return []
+        ahead = calendar.steps + (calendar.ahead - 1) / 2 - calendar.day(latest).mean()
+        later = scaled(latest, np.exp(change * ahead / calendar.steps))
+        runs = (rule.run(later, rng=self.seed) for rule in (self.final, self.baseline))
+        return [measures_of(outcome, self.share) for outcome in runs]
+
+    def _by_drift(self, name: str) -> Floats:
+        """Return how far that gain is from the last held-out fit's."""
+        held_out = [measures_of(outcome, self.share) for outcome in self.outcomes[-1]]
+        now, then = (
+            Gain.between(*(it[name].mean() for it in pair)) for pair in (held_out, self._drifted)
+        )
+        relative = (
+            then.relative.estimate - now.relative.estimate if now.relative and then.relative else 0
+        )
+        return np.abs([then.absolute.estimate - now.absolute.estimate, relative])
+
     def _margins(self, totals: PairedTotals, name: str) -> Floats:
         """Return how far the next period's gain may be from the held-out one, as ``clusters`` does."""
         held_out = totals.sums[TUNED, name]
@@ -125,6 +147,8 @@ class Trial:
             # The next period's days vary too, so its mean has an error of its own.
             periods = len(np.unique(self.day)) / self.calendar.ahead
             margins = np.maximum(margins, by_day) * np.sqrt(1 + periods)
+        if self._drifted:
+            margins = margins + self._by_drift(name)
         if not self.redrawn or np.isinf(margins[0]):
             return margins
         count = effective_count(independent_bids(self.latest))

@@ -68,7 +68,7 @@ def recent(auctions: Auctions) -> Auctions:
     """Keep the latest auctions if the bids clearly drift, and otherwise all."""
     if "time" not in auctions.columns or len(auctions) <= _LEAST_AUCTIONS:
         return auctions
-    change = abs(_drift(auctions))
+    change = abs(drift(auctions))
     if change <= _STEADY:
         return auctions
     time = auctions.columns["time"]
@@ -76,7 +76,7 @@ def recent(auctions: Auctions) -> Auctions:
     return auctions.take(time >= np.quantile(time, 1 - share, method="lower"))
 
 
-def _drift(auctions: Auctions) -> float:
+def drift(auctions: Auctions) -> float:
     """Return the change in a keyword's log bid from first to last, or 0 if it could be chance."""
     bids, number = bid_sizes(auctions), independent_bids(auctions)
     first = np.unique(number, return_index=True)[1]
