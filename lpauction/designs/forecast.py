@@ -77,6 +77,11 @@ def frontier_points(
 def cautions(trial: Trial, fitted_on: int, own_terms: bool) -> Iterator[str]:
     """Yield what could make the gain wrong, the gravest first."""
     log = trial.split.fitted
+    if trial.final == trial.baseline != trial.rules[-1]:
+        yield (
+            "Fitted on the whole log, the search changes nothing. The held-out figures are those of "
+            "a rule fitted on part of it."
+        )
     if {"value_low", "value_high"} & log.attributes.keys():
         yield (
             "These bids are one end of bounds on values that were inferred from other bids. The gain "

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from lpauction.core.arrays import TIE, Floats
+from lpauction.core.arrays import TIE, Floats, generator
 from lpauction.evaluation.forecast.trial import Trial
 from lpauction.evaluation.holdout.redraws import scaled
 from lpauction.evaluation.holdout.standing import bid_sizes, crossed, independent_bids
 from lpauction.evaluation.intervals import Gain
 from lpauction.evaluation.objective import blended
 from lpauction.market.auctions import Auctions
+from lpauction.market.sampling import thinned
 from lpauction.mechanisms.base import Mechanism
 
 _LOWER = (0.01, 0.05)
@@ -69,6 +70,7 @@ def _for_both(change: Callable[[Auctions], Auctions]) -> Scenario:
 
 def _gain(trial: Trial, scenario: Scenario) -> Gain:
     def earned(auctions: Auctions, rule: Mechanism) -> Floats:
+        auctions = thinned(auctions, trial.affordable_rows, generator(trial.seed))
         sides = zip((rule, trial.baseline), scenario(auctions, rule), strict=True)
         return np.stack([blended(each.run(bids, rng=0), trial.share) for each, bids in sides])
 

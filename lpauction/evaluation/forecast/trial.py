@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
@@ -24,7 +25,8 @@ from lpauction.mechanisms.base import Mechanism
 
 TUNED = "tuned"
 _REDRAWS = 24
-_REDRAWN_ROWS = {"kernels": 40_000, "arrays": 40_000, "python": 2_000, "solver": 100}
+_REDRAWN_ROWS = 40_000
+_AFFORDABLE_ROWS = {"python": 2_000, "solver": 100}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -70,6 +72,12 @@ class Trial:
         """Real auctions that are as like the next period's as any."""
         return self.split.fitted if self.split.by == "bids" else self.split.folds[-1].tested
 
+    @property
+    def affordable_rows(self) -> int:
+        """How many rows the slower of the two rules can price again and again."""
+        rules = self.baseline, self.final
+        return min(_AFFORDABLE_ROWS.get(rule.runs_on, sys.maxsize) for rule in rules)
+
     def amounts(self, name: str) -> tuple[Floats, Floats]:
         """Return a measure for each tested auction: under its fold's rule, and the baseline."""
         tuned, baseline = (
@@ -103,7 +111,7 @@ class Trial:
         if not bids_stand(self.split.fitted):
             return {}
         rules, rng = (self.baseline, self.rules[-1], self.final), generator(self.seed)
-        latest, rows = self.latest, min(_REDRAWN_ROWS[rule.runs_on] for rule in rules)
+        latest, rows = self.latest, min(self.affordable_rows, _REDRAWN_ROWS)
         kept = np.sort(rng.permutation(len(latest))[: max(len(latest) * rows // latest.rows, 2)])
         bids = StandingBids(latest.take(kept), independent_bids(latest)[latest.rows_of(kept)])
         means: dict[str, list[float]] = {}
@@ -145,7 +153,9 @@ class Trial:
             if by_day[0] > margins[0]:
                 degrees = max(effective_count(self.day) - 1, 1.0)
             # The next period's days vary too, so its mean has an error of its own.
-            periods = len(np.unique(self.day)) / self.calendar.ahead
+            days = np.unique(self.day)
+            gap = np.ptp(days) / max(len(days) - 1, 1)
+            periods = len(days) * min(gap / self.calendar.ahead, 1)
             margins = np.maximum(margins, by_day) * np.sqrt(1 + periods)
         if self._drifted:
             margins = margins + self._by_drift(name)
