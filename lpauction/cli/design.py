@@ -140,14 +140,14 @@ def design(
     _check_page(html)
     if export is not None and (how["method"] or next(iter(FAMILIES[family].methods))) == "search":
         raise InputError("A search has no model to export. Drop --export, or use --method mip.")
-    evidence = None
+    evidence, written = None, " and ".join(filter(None, (out, table)))
     if family == "optimal" and is_type_table(log.bids, log.columns, ReadOptions(**log.reading)):
         if html is not None:
             raise InputError(
                 f"{log.bids} is a table of types, and a report needs a log of bids. Drop --html."
             )
         fit = _over_types(log, how)
-        summary, parts = results.fit_summary(fit), partial(fit_parts, fit, fit.notes, out)
+        summary, parts = results.fit_summary(fit), partial(fit_parts, fit, fit.notes, written)
     else:
         with log.open() as opened:
             found = opened.design(family, rng=log.seed, **how)
@@ -155,7 +155,7 @@ def design(
                 from lpauction.workflows.evidence import evidence_for
 
                 evidence = evidence_for(opened, found, log.seed)
-        fit, summary, parts = found.fit, found.to_dict(), partial(design_parts, found, out)
+        fit, summary, parts = found.fit, found.to_dict(), partial(design_parts, found, written)
     if export is not None:
         _export(fit.model, export)
     if table is not None:

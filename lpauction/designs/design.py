@@ -16,7 +16,7 @@ from lpauction.designs.by_keyword import fit_by_keyword
 from lpauction.designs.family import FAMILIES, Family, Fit, FitOptions
 from lpauction.designs.forecast import cautions, forecast, frontier_points, period_of
 from lpauction.designs.result import CTR_BASELINE, TUNED, Design
-from lpauction.evaluation.forecast.trial import Trial
+from lpauction.evaluation.forecast.backtest import Backtest
 from lpauction.evaluation.holdout import splits
 from lpauction.evaluation.holdout.periods import recent
 from lpauction.evaluation.intervals import Gain
@@ -116,7 +116,7 @@ def design(
     for column in columns:
         split.fitted.coded(column)
 
-    # Trimming could drop a keyword, too.
+    # Where bids drift, old auctions are dropped, unless a keyword that went with them needs a design.
     fitted, *seen = (
         recent(each) if chosen.pools else each
         for each in (split.fitted, *(fold.seen for fold in split.folds))
@@ -132,7 +132,7 @@ def design(
         tried = {share: [_quietened(final.mechanism)]}
         for each in blends:
             tried[each] = [_quietened(tuner.fit(some, each, trying).mechanism) for some in seen]
-        trial = Trial(
+        backtest = Backtest(
             parts=parts,
             split=split,
             name=rule.name if rule.name != TUNED else f"{TUNED} (today)",
@@ -143,12 +143,12 @@ def design(
             seed=redrawing,
         )
         with portion(advance, measuring):
-            gain = _gain(trial)
-            typical = trial.latest if len(split.fitted) == parts.count else split.fitted
+            gain = _gain(backtest)
+            typical = backtest.latest if len(split.fitted) == parts.count else split.fitted
             found = Design(
                 family=family,
                 objective=objective_name(share),
-                baseline=trial.name,
+                baseline=backtest.name,
                 baseline_rule=rule,
                 baseline_is_today=baseline is not None,
                 auctions=parts.count,
@@ -159,18 +159,18 @@ def design(
                 how_held_out=split.words,
                 gain=None,
                 gain_over_ctr=None,
-                ceiling=upper_bound(typical, share, gain.mean if trial.final.truthful else 0.0),
-                frontier=frontier_points(trial, {each: tried[each] for each in shares}),
-                period=period_of(trial),
-                cautions=tuple(cautions(trial, len(fitted), own_terms)),
+                ceiling=upper_bound(typical, share, gain.mean if backtest.final.truthful else 0.0),
+                frontier=frontier_points(backtest, {each: tried[each] for each in shares}),
+                period=period_of(backtest),
+                cautions=tuple(cautions(backtest, len(fitted), own_terms)),
             )
             if not holdout:
                 return found
             # Where click rates differ, ranking by bid alone is easy to beat, and few would run it.
             if baseline is None and chosen.baseline == "rank" and typical.clicks_differ:
-                by_ctr = replace(trial, name=CTR_BASELINE, baseline=load_mechanism(CTR_BASELINE))
+                by_ctr = replace(backtest, name=CTR_BASELINE, baseline=load_mechanism(CTR_BASELINE))
                 found = replace(found, gain_over_ctr=_gain(by_ctr))
-            return forecast(found, trial, options)
+            return forecast(found, backtest, options)
 
 
 @dataclass(frozen=True)
@@ -192,9 +192,9 @@ def _quietened(rule: Mechanism) -> Mechanism:
     return replace(rule, quiet=True) if isinstance(rule, ScoredMechanism) else rule
 
 
-def _gain(trial: Trial) -> Gain:
+def _gain(backtest: Backtest) -> Gain:
     try:
-        return trial.totals.gain(TUNED, "objective")
+        return backtest.totals.gain(TUNED, "objective")
     except InputError as error:
         raise InputError(
             f"The design fitted without the held-out auctions cannot run on them: {error} "

@@ -1,4 +1,4 @@
-"""From a trial on held-out auctions to what a design says of the next period."""
+"""From a backtest on held-out auctions to what a design says of the next period."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -10,74 +10,74 @@ from lpauction.designs.result import TUNED, Design, FrontierPoint, Period
 from lpauction.designs.value_range import revenue_range
 from lpauction.evaluation.comparison import BIDS_AS_VALUES
 from lpauction.evaluation.forecast import slices
+from lpauction.evaluation.forecast.backtest import Backtest
 from lpauction.evaluation.forecast.live_test import live_test
 from lpauction.evaluation.forecast.stress import stresses
-from lpauction.evaluation.forecast.trial import Trial
 from lpauction.evaluation.holdout.standing import bids_stand, effective_count, independent_bids
 from lpauction.mechanisms.base import Mechanism
 
 _FEW_BIDS, _FEW_DAYS = 200, 3
 
 
-def forecast(found: Design, trial: Trial, options: FitOptions) -> Design:
+def forecast(found: Design, backtest: Backtest, options: FitOptions) -> Design:
     """Add the held-out gain and the stress, or say why a replay cannot tell the gain."""
-    rules = {trial.name: found.baseline_rule, TUNED: trial.rules[-1]}
-    found = replace(found, held_out=trial.totals.comparison(rules, {}))
-    if trial.final.prices_are_truthful and not trial.baseline.prices_are_truthful:
-        ends, why = revenue_range(trial, options.solver)
+    rules = {backtest.name: found.baseline_rule, TUNED: backtest.rules[-1]}
+    found = replace(found, held_out=backtest.totals.comparison(rules, {}))
+    if backtest.final.prices_are_truthful and not backtest.baseline.prices_are_truthful:
+        ends, why = revenue_range(backtest, options.solver)
         return replace(found, no_forecast=why, revenue_range=ends)
-    gain = trial.totals.gain(TUNED, "objective")
-    columns = options.by or ("keyword",) * (trial.latest.keyword is not None)
+    gain = backtest.totals.gain(TUNED, "objective")
+    columns = options.by or ("keyword",) * (backtest.latest.keyword is not None)
     found = replace(
         found,
         gain=gain,
-        stress=tuple(stresses(trial, options.by)),
-        by_day=tuple(slices.by_day(trial)),
-        by_segment=tuple(slices.by_segment(trial, columns)),
+        stress=tuple(stresses(backtest, options.by)),
+        by_day=tuple(slices.by_day(backtest)),
+        by_segment=tuple(slices.by_segment(backtest, columns)),
     )
     if not found.beats_default:
         return found
     days = found.period.days if found.period else None
     daily = found.auctions / days if days else None
-    test = live_test(*trial.amounts("objective"), gain.absolute.estimate, daily)
+    test = live_test(*backtest.amounts("objective"), gain.absolute.estimate, daily)
     return replace(found, live_test=test)
 
 
-def period_of(trial: Trial) -> Period | None:
+def period_of(backtest: Backtest) -> Period | None:
     """Say when the log ran."""
-    calendar = trial.calendar
+    calendar = backtest.calendar
     if calendar is None:
         return None
     return Period(calendar.label(0), calendar.label(calendar.steps - 1), calendar.days)
 
 
 def frontier_points(
-    trial: Trial, tried: Mapping[float, Sequence[Mechanism]]
+    backtest: Backtest, tried: Mapping[float, Sequence[Mechanism]]
 ) -> tuple[FrontierPoint, ...]:
     """Give each blend the design, of all those ``tried``, that serves it best on the fitted auctions.
 
     Searches are noisy, and one blend's may well suit another better. Choosing so leaves no design
     that earns less than another in both revenue and welfare on those auctions.
     """
-    seen, blends = trial.split.folds[-1].seen, list(tried)
+    seen, blends = backtest.split.folds[-1].seen, list(tried)
     outcomes = (rules[-1].run(seen, rng=0) for rules in tried.values())
     earned = np.array([(each.revenue.sum(), each.welfare.sum()) for each in outcomes])
-    totals, points = {trial.share: trial.totals}, []
+    totals, points = {backtest.share: backtest.totals}, []
     for share in blends:
         merit = earned @ (share, 1 - share)
         best = share if merit[blends.index(share)] == merit.max() else blends[merit.argmax()]
         rules = tried[best]
         if best not in totals:
-            totals[best] = replace(trial, rules=rules, final=rules[-1]).totals
+            totals[best] = replace(backtest, rules=rules, final=rules[-1]).totals
         gains = (totals[best].gain(TUNED, name) for name in ("revenue", "welfare"))
         points.append(FrontierPoint(share, next(gains), next(gains), rules[-1]))
     return tuple(points)
 
 
-def cautions(trial: Trial, fitted_on: int, own_terms: bool) -> Iterator[str]:
+def cautions(backtest: Backtest, fitted_on: int, own_terms: bool) -> Iterator[str]:
     """Yield what could make the gain wrong, the gravest first."""
-    log = trial.split.fitted
-    if trial.final == trial.baseline != trial.rules[-1]:
+    log = backtest.split.fitted
+    if backtest.final == backtest.baseline != backtest.rules[-1]:
         yield (
             "Fitted on the whole log, the search changes nothing. The held-out figures are those of "
             "a rule fitted on part of it."
@@ -98,7 +98,7 @@ def cautions(trial: Trial, fitted_on: int, own_terms: bool) -> Iterator[str]:
                 f"The log repeats standing bids, and is worth only about {count:,.0f} independent "
                 "ones. More auctions among the same bids would not narrow the interval."
             )
-    if trial.split.by == "time" and len(np.unique(trial.day)) < _FEW_DAYS:
+    if backtest.split.by == "time" and len(np.unique(backtest.day)) < _FEW_DAYS:
         yield (
             f"Fewer than {_FEW_DAYS} days were held out, which says little of how days differ. Give "
             "a longer log, or use --holdout-by random."
@@ -108,7 +108,7 @@ def cautions(trial: Trial, fitted_on: int, own_terms: bool) -> Iterator[str]:
             f"Bids drift over the log, so the rule was fitted on the latest {fitted_on:,} auctions. "
             "Tune it again as they move on."
         )
-    if trial.final.prices_are_truthful:
+    if backtest.final.prices_are_truthful:
         yield BIDS_AS_VALUES
     else:
         yield (

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 from lpauction.core.display import amount, card, lines
 from lpauction.designs.family import Fit, OptimalityBound
 from lpauction.evaluation.comparison import BIDS_AS_VALUES, Comparison
+from lpauction.evaluation.forecast.backtest import TUNED as TUNED
 from lpauction.evaluation.forecast.live_test import LiveTest
 from lpauction.evaluation.forecast.slices import Slice
 from lpauction.evaluation.forecast.stress import Stress
-from lpauction.evaluation.forecast.trial import TUNED
 from lpauction.evaluation.intervals import Gain, Interval
 from lpauction.evaluation.upper_bound import UpperBound
 from lpauction.mechanisms.base import Mechanism
@@ -21,8 +21,6 @@ from lpauction.mechanisms.base import Mechanism
 if TYPE_CHECKING:
     import pandas as pd
     import pyomo.environ as pyo
-
-__all__ = ["CTR_BASELINE", "TUNED", "Design", "FrontierPoint", "Period", "fit_summary"]
 
 CTR_BASELINE = "rank-ctr"
 _FEW_HELD_OUT = 100

@@ -7,7 +7,7 @@ import numpy as np
 from lpauction.bidders.next_price import is_next_price_rank
 from lpauction.core.arrays import Floats
 from lpauction.core.errors import InputError, SolverError
-from lpauction.evaluation.forecast.trial import Trial
+from lpauction.evaluation.forecast.backtest import Backtest
 from lpauction.evaluation.intervals import PairedSums
 from lpauction.market.auctions import Auctions
 from lpauction.market.sampling import thinned
@@ -15,21 +15,23 @@ from lpauction.market.sampling import thinned
 _ROWS = 3_000  # Bids that fit no values go to a solver.
 
 
-def revenue_range(trial: Trial, solver: str) -> tuple[tuple[float, float] | None, str]:
+def revenue_range(backtest: Backtest, solver: str) -> tuple[tuple[float, float] | None, str]:
     """Return the change in revenue at each end of the value bounds, if known, and why in words."""
     from lpauction.estimation.values.infer import infer_values
 
     why = (
-        f'The gain cannot be told from a replay: bids made under "{trial.name}" are not values, '
+        f'The gain cannot be told from a replay: bids made under "{backtest.name}" are not values, '
         "and bidders would change them under a truthful rule."
     )
-    if not is_next_price_rank(trial.baseline):
+    if not is_next_price_rank(backtest.baseline):
         return None, f"{why} Only a live test can tell."
-    auctions = thinned(trial.split.folds[-1].tested, _ROWS, np.random.default_rng(trial.seed))
-    today = trial.baseline.run(auctions).revenue
+    auctions = thinned(backtest.split.folds[-1].tested, _ROWS, np.random.default_rng(backtest.seed))
+    today = backtest.baseline.run(auctions).revenue
     try:
-        bounds = infer_values(auctions, trial.baseline, solver=solver)
-        runs = [trial.rules[-1].run(_at(auctions, end), rng=0) for end in (bounds.low, bounds.high)]
+        bounds = infer_values(auctions, backtest.baseline, solver=solver)
+        runs = [
+            backtest.rules[-1].run(_at(auctions, end), rng=0) for end in (bounds.low, bounds.high)
+        ]
     except (InputError, SolverError) as error:
         return None, f"{why} Nor can the values be bounded: {error}"
     gains = (PairedSums.of(run.revenue, today).gain().relative for run in runs)

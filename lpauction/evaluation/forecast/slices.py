@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lpauction.core.arrays import Floats
-from lpauction.evaluation.forecast.trial import Trial
+from lpauction.evaluation.forecast.backtest import Backtest
 from lpauction.evaluation.intervals import Gain
 from lpauction.market.outcome import Outcome
 
@@ -31,26 +31,26 @@ class Slice:
         return vars(self) | {"gain": self.gain.to_dict()}
 
 
-def by_day(trial: Trial) -> Iterator[Slice]:
+def by_day(backtest: Backtest) -> Iterator[Slice]:
     """Yield each held-out day in order, or nothing if the log has no time."""
-    if trial.calendar:
-        tuned, baseline = trial.amounts("objective")
-        for day in np.unique(trial.day).tolist():
-            then = trial.day == day
+    if backtest.calendar:
+        tuned, baseline = backtest.amounts("objective")
+        for day in np.unique(backtest.day).tolist():
+            then = backtest.day == day
             gain = Gain.between(tuned[then].mean(), baseline[then].mean())
-            yield Slice("day", trial.calendar.label(day), int(then.sum()), gain)
+            yield Slice("day", backtest.calendar.label(day), int(then.sum()), gain)
 
 
-def by_segment(trial: Trial, columns: Sequence[str]) -> Iterator[Slice]:
+def by_segment(backtest: Backtest, columns: Sequence[str]) -> Iterator[Slice]:
     """Yield the largest segments of each column, the largest first."""
     import pandas as pd
 
     def earned(outcome: Outcome) -> Floats:
-        return trial.share * outcome.net_payment + (1 - trial.share) * outcome.value
+        return backtest.share * outcome.net_payment + (1 - backtest.share) * outcome.value
 
     for column in columns:
         sums = []
-        for tuned, baseline in trial.outcomes:
+        for tuned, baseline in backtest.outcomes:
             codes, labels = tuned.auctions.coded(column)
             rows = pd.DataFrame({"tuned": earned(tuned), "baseline": earned(baseline)})
             each = rows.groupby([codes, tuned.auctions.auction]).sum().assign(auctions=1)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lpauction.core.arrays import TIE, Floats, generator
-from lpauction.evaluation.forecast.trial import Trial
+from lpauction.evaluation.forecast.backtest import Backtest
 from lpauction.evaluation.holdout.redraws import scaled
 from lpauction.evaluation.holdout.standing import bid_sizes, crossed, independent_bids
 from lpauction.evaluation.intervals import Gain
@@ -44,23 +44,25 @@ class Stress:
         return {"name": self.name, "gain": self.gain.to_dict(), "survived": self.survived}
 
 
-def stresses(trial: Trial, by: Sequence[str]) -> Iterator[Stress]:
+def stresses(backtest: Backtest, by: Sequence[str]) -> Iterator[Stress]:
     """Try each change. The gain is the lesser of the held-out fits' and the final rule's."""
     for cut in _LOWER:
         lower = _for_both(partial(scaled, factors=1 - cut))
-        yield Stress(f"all bids {cut:.0%} lower", _gain(trial, lower))
-    if trial.redrawn:
-        baseline, *rules = trial.redrawn["objective"].mean(axis=0)
+        yield Stress(f"all bids {cut:.0%} lower", _gain(backtest, lower))
+    if backtest.redrawn:
+        baseline, *rules = backtest.redrawn["objective"].mean(axis=0)
         reshuffled = Gain.between(min(rules), baseline)
     else:
-        reshuffled = _gain(trial, _for_both(lambda auctions: _swapped(auctions, by)))
+        reshuffled = _gain(backtest, _for_both(lambda auctions: _swapped(auctions, by)))
     yield Stress("bids reshuffled among like bidders", reshuffled)
-    if trial.calendar:
-        days = np.unique(trial.day)
-        late = trial.day >= days[-min(trial.calendar.ahead, max(len(days) // 2, 1))]
-        means = (amounts[late].mean() for amounts in trial.amounts("objective"))
+    if backtest.calendar:
+        days = np.unique(backtest.day)
+        late = backtest.day >= days[-min(backtest.calendar.ahead, max(len(days) // 2, 1))]
+        means = (amounts[late].mean() for amounts in backtest.amounts("objective"))
         yield Stress("the latest period alone", Gain.between(*means))
-    leaving = _gain(trial, lambda auctions, rule: (_left(auctions, rule, trial.baseline), auctions))
+    leaving = _gain(
+        backtest, lambda auctions, rule: (_left(auctions, rule, backtest.baseline), auctions)
+    )
     yield Stress("the worst-hit bidders leave", leaving)
 
 
@@ -68,15 +70,18 @@ def _for_both(change: Callable[[Auctions], Auctions]) -> Scenario:
     return lambda auctions, _: (changed := change(auctions), changed)
 
 
-def _gain(trial: Trial, scenario: Scenario) -> Gain:
+def _gain(backtest: Backtest, scenario: Scenario) -> Gain:
     def earned(auctions: Auctions, rule: Mechanism) -> Floats:
-        auctions = thinned(auctions, trial.affordable_rows, generator(trial.seed))
-        sides = zip((rule, trial.baseline), scenario(auctions, rule), strict=True)
-        return np.stack([blended(each.run(bids, rng=0), trial.share) for each, bids in sides])
+        auctions = thinned(auctions, backtest.affordable_rows, generator(backtest.seed))
+        sides = zip((rule, backtest.baseline), scenario(auctions, rule), strict=True)
+        return np.stack([blended(each.run(bids, rng=0), backtest.share) for each, bids in sides])
 
-    tried = np.hstack([*map(earned, (fold.tested for fold in trial.split.folds), trial.rules)])
+    tried = np.hstack(
+        [*map(earned, (fold.tested for fold in backtest.split.folds), backtest.rules)]
+    )
     gains = (
-        Gain.between(*each.mean(axis=1)) for each in (tried, earned(trial.latest, trial.final))
+        Gain.between(*each.mean(axis=1))
+        for each in (tried, earned(backtest.latest, backtest.final))
     )
     return min(gains, key=lambda gain: (gain.relative or gain.absolute).estimate)
 

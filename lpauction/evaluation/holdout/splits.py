@@ -62,26 +62,19 @@ class Split:
     new_bids: float = 1.0
 
 
-def validation_split(
-    auctions: Auctions, rng: np.random.Generator, share: float = 0.5
-) -> tuple[Auctions, Auctions]:
+def validation_split(auctions: Auctions, rng: np.random.Generator) -> tuple[Auctions, Auctions]:
     """Split two or more auctions as ``design`` does: some to fit on, and some to try the fit on.
 
     If bids stand, and too few of them change with time, both parts have every auction, each with
-    its own share of the bids.
+    its own half of the bids.
     """
     calendar = Calendar.of(auctions)
     if calendar:
         day = calendar.day(auctions)
-        cut = _first_held_out(day, share)
+        cut = _first_held_out(day, 0.5)
         if _new_bids(auctions, day, cut, calendar.steps) >= _MOSTLY_NEW:
             return auctions.take(day < cut), auctions.take(day >= cut)
-    if bids_stand(auctions):
-        return StandingBids(auctions).split(share, rng)
-    if share == 0.5:
-        return halves(auctions, rng)
-    held = rng.permutation(len(auctions)) < np.clip(share * len(auctions), 1, len(auctions) - 1)
-    return auctions.take(~held), auctions.take(held)
+    return StandingBids(auctions).split(0.5, rng) if bids_stand(auctions) else halves(auctions, rng)
 
 
 def split(

@@ -30,7 +30,7 @@ _AFFORDABLE_ROWS = {"python": 2_000, "solver": 100}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Trial:
+class Backtest:
     """A rule for each fold of a split, beside a baseline.
 
     Attributes:
