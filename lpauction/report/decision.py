@@ -97,12 +97,9 @@ def findings(design: Design) -> list[Card]:
         gain = Card("open", subject, "No gain", why)
     else:
         gain = _gain(design)
-    return [
-        gain,
-        Card("open", "Main caution", "", design.caution),
-        *_stress(design),
-        _next_step(design),
-    ]
+    # Where there is no forecast, the reason for that is the caution.
+    caution = [] if design.no_forecast else [Card("open", "Main caution", "", design.caution)]
+    return [gain, *caution, *_stress(design), _next_step(design)]
 
 
 def _gain(design: Design) -> Card:
@@ -127,7 +124,8 @@ def _gain(design: Design) -> Card:
     else:
         ends = f"{gained(total.low)} to {gained(total.high)}"
         detail += f" 95% interval {f'{shares}, or ' * bool(gain.relative)}{ends}."
-        detail += " It may be no gain at all." * (total.low <= 0 < total.estimate)
+        if total.low <= 0 < total.estimate:
+            share, detail = f"{share}, but it may be nothing", f"{detail} That reaches zero."
     if not design.baseline_is_today:
         detail += " This is against a textbook rule, and not the one that runs today."
     return Card("plain" if _wins(design) else "open", subject, share, detail)
@@ -162,7 +160,7 @@ def _next_step(design: Design) -> Card:
         detail = "Run design again with --baseline and the rule that runs today."
     elif design.no_forecast:
         finding = "Tune today's reserves instead"
-        detail = "--family reserves keeps today's pricing, so its gain can be forecast."
+        detail = "That keeps today's pricing, so its gain can be forecast. Use --family reserves."
     elif design.gain is None:
         finding, detail = "Measure the gain", "Run design again without --holdout 0."
     elif test is None or not _wins(design):

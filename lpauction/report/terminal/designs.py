@@ -100,7 +100,8 @@ def design_parts(design: Design, out: str | None) -> Iterator[Part]:
             ),
         )
     yield f"{design.family}, fitted on {scope(design.fitted_on, design.auctions, random=False)}:"
-    yield from fit_parts(design.fit, design.notes[1:], out)  # The first is the main caution.
+    notes = [note for note in design.notes if design.no_forecast or note != design.caution]
+    yield from fit_parts(design.fit, notes, out)
 
 
 def fit_parts(fit: Fit, notes: Sequence[str], out: str | None) -> Iterator[Part]:

@@ -95,6 +95,14 @@ def test_a_gain_that_a_stress_takes_away_is_not_recommended(shop, told):
     assert "What to change" not in page.text + printed
 
 
+def test_a_gain_whose_interval_reaches_zero_is_not_claimed(shop, told):
+    gain = Gain(2.2, 2.0, Interval(0.2, -0.1, 0.5), Interval(0.1, -0.05, 0.25))
+    page, printed = told(shop.auctions, replace(shop.design, gain=gain))
+    assert page.headline == "Keep today's rule: the tuned rule is not clearly better"
+    assert page.findings[0] == "+10.00%, but it may be nothing"
+    assert "Adopt" not in page.text + printed
+
+
 def test_wrong_prices_stop_a_recommendation(shop, tmp_path, monkeypatch):
     run = ScoredMechanism.run
 
