@@ -80,7 +80,7 @@ def run_examples(page):
         elif language == "sh":
             run_shell(code)
         elif language == "console":
-            run_shell("\n".join(re.findall(r"^\$ (.+)$", code, re.M)))
+            run_shell("\n".join(re.findall(r"^\$ (.+)$", code.replace("\\\n", " "), re.M)))
         elif language == "toml":
             Path("block.toml").write_text(code, encoding="utf-8")
             lp.load_mechanism("block.toml")
