@@ -73,8 +73,9 @@ class Gain:
 
     @property
     def is_clear(self) -> bool:
-        """Whether the whole interval of the difference is above zero."""
-        return self.absolute.low is not None and self.absolute.low > 0
+        """Whether the whole interval is above zero, for the difference and for its share alike."""
+        both = self.absolute, self.relative or self.absolute
+        return all(each.low is not None and each.low > 0 for each in both)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as plain values, fit for JSON."""

@@ -48,3 +48,9 @@ def test_a_zero_baseline_gives_no_ratio():
 def test_rounding_error_is_no_gain():
     gain = PairedSums.of(np.full(9, 0.1 * 3), np.full(9, 0.3)).gain()
     assert gain.absolute == Interval(0, 0, 0)
+
+
+def test_a_gain_is_not_clear_while_the_share_that_is_quoted_may_be_a_loss():
+    gain = PairedSums.of(np.full(9, 3.0), np.full(9, 2.0)).gain()
+    assert gain.widened(np.array([0.9, 0.4])).is_clear
+    assert not gain.widened(np.array([0.9, 0.6])).is_clear
