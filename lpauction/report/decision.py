@@ -220,8 +220,8 @@ def burden(design: Design) -> str:
     tuned = design.held_out[TUNED]
     return (
         f"On the held-out auctions, bidders pay {_more(tuned.revenue)}, for clicks that are worth "
-        f"{_more(tuned.welfare)} at their bids. Their surplus, which is that worth less what they "
-        f"pay, is {_more(tuned.surplus)}."
+        f"{_more(tuned.welfare)} at their bids. What they have left after paying, their surplus, "
+        f"is {_more(tuned.surplus)}."
     )
 
 
