@@ -7,7 +7,16 @@ import click
 
 from lpauction.kernels.compiling import cores
 
-NAMES = ("pricing", "verifying", "designs", "families", "forecasts", "start_up", "large_logs")
+NAMES = (
+    "pricing",
+    "verifying",
+    "designs",
+    "families",
+    "reserves",
+    "forecasts",
+    "start_up",
+    "large_logs",
+)
 
 
 @click.command()

@@ -40,7 +40,7 @@ def fit_by_keyword(
 ) -> Fit:
     """Fit a family, with terms for keywords if ``options`` allows them and the log supports them."""
     evidence = BidEvidence(auctions, options.own_terms, rng)
-    market = _Market(evidence, family, options)
+    market = _DesignsByDepth(evidence, family, options)
     if not options.by_keyword or len(market.keywords) == 1:
         fit = market.fit(auctions)
     elif not family.pools:
@@ -54,7 +54,7 @@ def fit_by_keyword(
 
 
 @dataclass(frozen=True, eq=False)
-class _Market:
+class _DesignsByDepth:
     """The designs that one log, or part of one, gives at each depth."""
 
     evidence: BidEvidence
@@ -148,7 +148,7 @@ class _Market:
         return self._floors.under(rule) if own else pooled
 
 
-def _validated(market: _Market) -> Fit:
+def _validated(market: _DesignsByDepth) -> Fit:
     """Give each keyword the depth that gained on auctions held out."""
     with track("Fitting keywords", 5) as advance:  # Two depths twice, and the keywords alone.
         market = replace(market, advance=advance)
@@ -170,7 +170,7 @@ def _validated(market: _Market) -> Fit:
     return Fit(mechanism=mechanism, notes=notes)
 
 
-def _depths(market: _Market) -> tuple[bool, list[str]]:
+def _depths(market: _DesignsByDepth) -> tuple[bool, list[str]]:
     """Return whether to scale the common design, and which keywords do better alone."""
     levelled = market.having(_BIDS_FOR_A_LEVEL)
     if not levelled or (parts := market.evidence.split(_TRIAL_ROWS, whole=True)) is None:
@@ -214,7 +214,7 @@ def _less_a_sale(gains: Floats, earnings: Floats, chosen: Bools) -> Floats:
     return gains
 
 
-def _solved(market: _Market) -> Fit:
+def _solved(market: _DesignsByDepth) -> Fit:
     """Solve a model for each keyword that has the bids for one, or else one for all."""
     parts = market.alone(market.having(FEW_BIDS))
     note = (
@@ -227,7 +227,7 @@ def _solved(market: _Market) -> Fit:
     return replace(pooled, notes=(note, *pooled.notes))
 
 
-def _apart(market: _Market) -> Fit:
+def _apart(market: _DesignsByDepth) -> Fit:
     """Fit every keyword alone, for a family in which no member can serve two."""
     parts = market.alone(market.keywords)
     own = _mechanisms(parts)
@@ -236,7 +236,7 @@ def _apart(market: _Market) -> Fit:
     return _gathered(market, parts, kind.by_keyword(own), note)
 
 
-def _gathered(market: _Market, parts: Mapping[str, Fit], mechanism: Any, note: str) -> Fit:
+def _gathered(market: _DesignsByDepth, parts: Mapping[str, Fit], mechanism: Any, note: str) -> Fit:
     sizes = [len(market.keywords[label]) for label in parts]
     return Fit(
         mechanism=mechanism,

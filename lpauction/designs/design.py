@@ -113,8 +113,6 @@ def design(
     quiet = vetted(rule, parts)
     if baseline is not None:  # A rule that does not fit the log is better found before a search.
         quiet.run(split.fitted.take(slice(1)), rng=0)
-    for column in columns:
-        split.fitted.coded(column)
 
     # Where bids drift, old auctions are dropped, unless a keyword that went with them needs a design.
     fitted, *seen = (
@@ -182,7 +180,7 @@ class _Tuner:
     def fit(self, auctions: Auctions, share: float, seed: int) -> Fit:
         options = replace(self.options, revenue_share=share)
         with portion(self.advance, auctions.rows):
-            if options.by_keyword and not self.family.amends:
+            if not self.family.amends:
                 return fit_by_keyword(auctions, self.family, options, generator(seed))
             return self.family.fitter(options.method)(auctions, options, generator(seed))
 

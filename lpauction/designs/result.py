@@ -17,6 +17,7 @@ from lpauction.evaluation.forecast.stress import Stress
 from lpauction.evaluation.intervals import Gain, Interval
 from lpauction.evaluation.upper_bound import UpperBound
 from lpauction.mechanisms.base import Mechanism
+from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -142,8 +143,10 @@ class Design:
 
     @property
     def recommended(self) -> bool:
-        """Whether the rule beats the one that runs today."""
-        return self.baseline_is_today and bool(self.beats_default)
+        """Whether the rule beats the one that runs today, and bids under it can be foreseen."""
+        # A table that is truthful only on its types, or on average, invites lies that no replay sees.
+        foreseen = self.mechanism.truthful or isinstance(self.mechanism, ScoredMechanism)
+        return foreseen and self.baseline_is_today and bool(self.beats_default)
 
     @property
     def total_gain(self) -> Interval | None:
@@ -171,6 +174,8 @@ class Design:
         if not self.baseline_is_today:
             return f"{said} That is a textbook rule: give the one that runs today with --baseline."
         advice = "Adopt it if a live test agrees." if self.recommended else "Keep today's rule."
+        if self.beats_default and not self.recommended:
+            advice = f"But the tuned rule is not known to be truthful. {advice}"
         return f"{said} {advice}"
 
     @property

@@ -49,6 +49,9 @@ def test_timber_gains_about_two_and_a_half_percent(shared_data):
     assert result.beats_default
     assert result.gain.relative.estimate == pytest.approx(0.025, abs=0.005)
     assert not result.mechanism.to_dict().get("bidders")
+    # But the sales had a floor, and that gain comes only from ignoring it.
+    today = {"floor": "adv_value"}
+    assert not design(auctions, "rank-reserve", baseline=today).beats_default
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1, 1e15])
@@ -150,3 +153,11 @@ def test_the_mechanism_repeats_and_does_not_depend_on_the_holdout():
 def test_refusals(auctions, options, message):
     with pytest.raises(InputError, match=message):
         design(auctions, **{"family": "rank"} | options)
+
+
+def test_a_rule_that_is_truthful_only_on_average_is_not_recommended():
+    auctions = uniform(2_000, [1, 1])
+    result = design(auctions, "optimal", incentives="bayesian", bins=8, baseline="vcg")
+    assert result.beats_default
+    assert not result.recommended
+    assert "not known to be truthful. Keep today's rule" in result.verdict

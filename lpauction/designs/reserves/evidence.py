@@ -24,7 +24,7 @@ _FEWEST_UNDER, _CROWD = 5, 50
 
 
 @dataclass(frozen=True, eq=False)
-class BidEvidence:
+class TodaysTerms:
     """Auctions, today's rule, the share of revenue in the objective, and the columns to go by."""
 
     auctions: Auctions

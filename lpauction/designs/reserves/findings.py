@@ -10,7 +10,7 @@ import numpy as np
 
 from lpauction.designs.reserves import levels
 from lpauction.designs.reserves.changes import Change
-from lpauction.designs.reserves.evidence import BidEvidence
+from lpauction.designs.reserves.evidence import TodaysTerms
 from lpauction.designs.reserves.proposals import FEWEST_BIDS
 from lpauction.evaluation.holdout.standing import bids_stand
 from lpauction.mechanisms.scored.mechanism import ScoredMechanism
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def terms_table(today: BidEvidence, tuned: ScoredMechanism) -> pd.DataFrame:
+def terms_table(today: TodaysTerms, tuned: ScoredMechanism) -> pd.DataFrame:
     """Return one row for each segment of the log. A term that varies within one is left blank."""
     import pandas as pd
 
@@ -41,7 +41,7 @@ def terms_table(today: BidEvidence, tuned: ScoredMechanism) -> pd.DataFrame:
     return pd.DataFrame(labels | found).sort_values(list(labels), ignore_index=True)
 
 
-def notes(today: BidEvidence, changes: Sequence[Change], untested: Change | None) -> Iterator[str]:
+def notes(today: TodaysTerms, changes: Sequence[Change], untested: Change | None) -> Iterator[str]:
     """Yield what a reader must know about these changes, or about there being none.
 
     ``untested`` is a new ranking that gained, but too little to make up for how bids may move.

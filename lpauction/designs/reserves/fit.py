@@ -13,7 +13,7 @@ from lpauction.designs.family import Fit, FitOptions
 from lpauction.designs.reserves import findings
 from lpauction.designs.reserves.changes import Adjustment, Change, Key
 from lpauction.designs.reserves.columns import checked_columns
-from lpauction.designs.reserves.evidence import BidEvidence
+from lpauction.designs.reserves.evidence import TodaysTerms
 from lpauction.designs.reserves.proposals import propose
 from lpauction.evaluation.holdout.splits import validation_split
 from lpauction.evaluation.holdout.standing import bids_stand, independent_bids
@@ -44,7 +44,7 @@ def fit(auctions: Auctions, options: FitOptions, rng: np.random.Generator) -> Fi
     by = tuple(checked_columns(auctions, options.by, options.own_terms or not bids_stand(auctions)))
     if "keyword" in by and not options.by_keyword:
         raise InputError("--by keyword and --pool-keywords ask for opposite things. Drop one.")
-    whole = BidEvidence(auctions, quiet, options.revenue_share, by, seed)
+    whole = TodaysTerms(auctions, quiet, options.revenue_share, by, seed)
     changes: list[Change] = []
     untested = None
     if len(auctions) > 1:
@@ -87,7 +87,7 @@ def _tunable(options: FitOptions, auctions: Auctions) -> ScoredMechanism:
 class _Contest:
     """Holds the best rule so far. Rules enter from the simplest up, and must clearly beat it."""
 
-    evidence: BidEvidence
+    evidence: TodaysTerms
 
     def __post_init__(self) -> None:
         self.leader = self.evidence.rule
@@ -119,7 +119,7 @@ class _Contest:
         return errors
 
 
-def _chosen(seen: BidEvidence, contest: _Contest, own_terms: bool) -> _Recipe | None:
+def _chosen(seen: TodaysTerms, contest: _Contest, own_terms: bool) -> _Recipe | None:
     keys: list[Key] = ["floor_scale", "reserve"]
     if np.ptp(seen.floors) == 0:  # A reserve then says the same more plainly.
         keys.reverse()
@@ -135,14 +135,14 @@ def _chosen(seen: BidEvidence, contest: _Contest, own_terms: bool) -> _Recipe | 
     return best
 
 
-def _made(recipe: _Recipe, whole: BidEvidence, own_terms: bool) -> list[Change]:
+def _made(recipe: _Recipe, whole: TodaysTerms, own_terms: bool) -> list[Change]:
     for_all = propose(whole, recipe.key) if recipe.elsewhere else []
     elsewhere = for_all[0].for_all if for_all else None
     proposed = propose(whole, recipe.key, recipe.by, elsewhere, own_terms)
     return proposed[-1:] if recipe.own_scales else proposed[:1]
 
 
-def _new_ranking(seen: BidEvidence, contest: _Contest) -> tuple[list[Change], Change | None]:
+def _new_ranking(seen: TodaysTerms, contest: _Contest) -> tuple[list[Change], Change | None]:
     """Try the best step in ``ctr_power`` on the leader. Return it as proposed, or as too risky."""
     if not seen.auctions.clicks_differ:
         return [], None
@@ -155,7 +155,7 @@ def _new_ranking(seen: BidEvidence, contest: _Contest) -> tuple[list[Change], Ch
     return [], changes[best] if errors > 1 else None
 
 
-def _applied(changes: Sequence[Change], evidence: BidEvidence) -> ScoredMechanism:
+def _applied(changes: Sequence[Change], evidence: TodaysTerms) -> ScoredMechanism:
     rule = evidence.rule
     for change in changes:
         rule = change.applied(rule, evidence.auctions)

@@ -17,7 +17,7 @@ import numpy as np
 from lpauction.core.arrays import Bools, Floats, Ints
 from lpauction.designs.reserves import levels
 from lpauction.designs.reserves.changes import Adjustment, Change, Key
-from lpauction.designs.reserves.evidence import BidEvidence
+from lpauction.designs.reserves.evidence import TodaysTerms
 from lpauction.evaluation.holdout.standing import bids_stand
 
 FEWEST_BIDS = 12
@@ -49,7 +49,7 @@ class _Nesting:
 
 
 def propose(
-    evidence: BidEvidence,
+    evidence: TodaysTerms,
     key: Key,
     by: Sequence[str] = (),
     elsewhere: Adjustment | None = None,
@@ -84,7 +84,7 @@ def propose(
 
 
 def _nest(
-    evidence: BidEvidence, logs: Floats, weights: Floats, by: Sequence[str], own_terms: bool
+    evidence: TodaysTerms, logs: Floats, weights: Floats, by: Sequence[str], own_terms: bool
 ) -> _Nesting:
     """Split by one column after another, the most telling first, wherever the evidence allows."""
     auctions = evidence.auctions
@@ -115,7 +115,7 @@ def _nest(
 
 
 def _scales(
-    evidence: BidEvidence, key: Key, nesting: _Nesting, logs: Floats, tuned: Bools
+    evidence: TodaysTerms, key: Key, nesting: _Nesting, logs: Floats, tuned: Bools
 ) -> list[Floats]:
     """Return the log of the best scale for all segments, and then perhaps of each one's own."""
     residuals = (logs - nesting.level[nesting.of_row])[tuned]
@@ -162,7 +162,7 @@ def _curves(earned: Callable[[float], Floats], grid: Floats) -> Floats:
     return np.array([np.interp(grid, grid[known], each) for each in by_segment])
 
 
-def _earned(evidence: BidEvidence, key: Key, nesting: _Nesting, scale: float) -> Floats:
+def _earned(evidence: TodaysTerms, key: Key, nesting: _Nesting, scale: float) -> Floats:
     """Return (segments,) what each earns in the sample at this scale."""
     rows = evidence.sample[1]
     segment, today = nesting.of_row[rows], evidence.least_bids[rows]
@@ -177,7 +177,7 @@ def _earned(evidence: BidEvidence, key: Key, nesting: _Nesting, scale: float) ->
     return np.bincount(segment, evidence.earned_with(reserves), len(nesting.wheres)).astype(float)
 
 
-def _tidied(evidence: BidEvidence, key: Key, segment: Ints, logs: Floats, values: Floats) -> Floats:
+def _tidied(evidence: TodaysTerms, key: Key, segment: Ints, logs: Floats, values: Floats) -> Floats:
     """Round each value as prices are, and step it down if that leaves it on a standing bid."""
     rounding = evidence.rule.rounding
     step = rounding.round_to if rounding and key == "reserve" else None
