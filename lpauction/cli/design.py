@@ -138,7 +138,7 @@ def design(
     if table is not None:
         check_format(table, 1)
     _check_page(html)
-    if export is not None and (how["method"] or next(iter(FAMILIES[family].methods))) == "search":
+    if export is not None and (how["method"] or next(iter(FAMILIES[family].methods))) != "mip":
         raise InputError("A search has no model to export. Drop --export, or use --method mip.")
     evidence, written = None, " and ".join(filter(None, (out, table)))
     if family == "optimal" and is_type_table(log.bids, log.columns, ReadOptions(**log.reading)):
@@ -201,10 +201,10 @@ def _finish(
 def _over_types(log: options.LogArguments, how: dict[str, Any]) -> Fit:
     from lpauction.designs.optimal.fit import optimal_mechanism
 
-    if how["frontier"] or how["bins"] or how["method"] == "search":
+    if how["frontier"] or how["bins"] or how["method"] not in (None, "mip"):
         raise InputError(
             f"{log.bids} is a table of types, which is solved exactly as it stands. "
-            "Drop --frontier, --bins and --method search; --objective SHARE gives any one blend."
+            "Drop --frontier, --bins and --method; --objective SHARE gives any one blend."
         )
     for name in ("baseline", "by", "holdout_by", "own_terms"):
         if how[name]:

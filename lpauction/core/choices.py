@@ -5,6 +5,6 @@ SOLVERS = {"highs": "HiGHS", "cbc": "CBC"}
 
 ENGINES = ("fast", *SOLVERS)
 FAMILIES = ("reserves", "rank", "rank-reserve", "myerson", "affine", "posted-prices", "optimal")
-METHODS = ("search", "mip")
+METHODS = ("search", "mip", "exact")
 HOLDOUTS = ("time", "random")
 INCENTIVES = ("dominant", "bayesian")

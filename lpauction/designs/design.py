@@ -1,6 +1,6 @@
 """Fit a mechanism on some auctions, measure it on the rest, and fit it again on all."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral
@@ -17,10 +17,12 @@ from lpauction.designs.family import FAMILIES, Family, Fit, FitOptions
 from lpauction.designs.forecast import cautions, forecast, frontier_points, period_of
 from lpauction.designs.result import CTR_BASELINE, TUNED, Design
 from lpauction.evaluation.forecast.backtest import Backtest
+from lpauction.evaluation.guardrails import parse_guardrails
 from lpauction.evaluation.holdout import splits
 from lpauction.evaluation.holdout.periods import recent
 from lpauction.evaluation.intervals import Gain
 from lpauction.evaluation.objective import objective_name, revenue_share
+from lpauction.evaluation.side_payments import side_payment_table
 from lpauction.evaluation.upper_bound import upper_bound
 from lpauction.files.mechanisms import MechanismSource, load_mechanism
 from lpauction.logs.parts import Parts, as_parts
@@ -51,6 +53,8 @@ def design(
     by: str | Sequence[str] = (),
     holdout_by: str | None = None,
     own_terms: bool = False,
+    at_least: Mapping[str, float] | None = None,
+    edit: Callable[[Any], object] | None = None,
     rng: Seed = None,
 ) -> Design:
     """Tune a mechanism to a log, and forecast its gain from auctions that it has not seen.
@@ -60,7 +64,8 @@ def design(
         family: "reserves", which keeps the baseline and tunes its reserves; or the truthful "rank",
             "rank-reserve", "myerson", "affine", "posted-prices" or "optimal".
         objective: "revenue", "welfare", or s for the blend s × revenue + (1 − s) × welfare.
-        method: "search" or "mip". The default is "mip" for "posted-prices" and "optimal".
+        method: "search", "mip", or for "rank" also "exact". The default is "mip" for
+            "posted-prices" and "optimal".
         holdout: the share of the auctions on which the gain is measured; 0 for none.
         frontier: how many blends to design for besides, from all welfare to all revenue.
         by_keyword: give each keyword a design of its own.
@@ -75,6 +80,10 @@ def design(
         by: for "reserves", the columns whose values may get terms of their own.
         holdout_by: "time" or "random". The default is "time" if the log has one.
         own_terms: let a bidder have terms of its own even where its bids stand.
+        at_least: guardrails, as shares of the baseline's: ``{"welfare": 0.95}``. The others are
+            "surplus", "revenue" and "clicks". "clicks:size:small" guards the rows with one value
+            in a column, and "surplus:bidder" each of its values.
+        edit: a function that changes the Pyomo model before each solve; for the method "mip".
         rng: draws the held-out auctions and the search's starts.
     """
     parts = as_parts(auctions)
@@ -89,6 +98,11 @@ def design(
     share = revenue_share(objective)
     method = method or next(iter(chosen.methods))
     check_choice(f"The method for {family}", method, chosen.methods)
+    if edit is not None and not callable(edit):
+        raise InputError(f"edit is {edit!r}. Give a function that takes the Pyomo model.")
+    if edit is not None and method != "mip":
+        remedy = 'use method="mip"' if "mip" in chosen.methods else "choose a family that has one"
+        raise InputError(f'The method "{method}" has no model to edit. Drop edit, or {remedy}.')
     columns = tuple(dict.fromkeys([by] if isinstance(by, str) else by))
     if columns and not chosen.amends:
         raise InputError(f'by is for the family "reserves", not "{family}". Drop it, or use that.')
@@ -103,6 +117,7 @@ def design(
         by=columns,
         own_terms=own_terms,
         by_keyword=by_keyword,
+        edit=edit,
     )
     if not (isinstance(frontier, Integral) and (frontier == 0 or 2 <= frontier <= 101)):
         raise InputError(f"frontier is {frontier!r}. Give from 2 to 101 points, or 0 for none.")
@@ -113,6 +128,7 @@ def design(
     quiet = vetted(rule, parts)
     if baseline is not None:  # A rule that does not fit the log is better found before a search.
         quiet.run(split.fitted.take(slice(1)), rng=0)
+    options = replace(options, at_least=parse_guardrails(at_least, quiet, split.fitted))
 
     # Where bids drift, old auctions are dropped, unless a keyword that went with them needs a design.
     fitted, *seen = (
@@ -126,7 +142,7 @@ def design(
     with track(f"Tuning {family}", work) as advance:
         tuner = _Tuner(chosen, options, advance)
         # The whole log goes first, so that a model too large for it is refused at once.
-        final = tuner.fit(fitted, share, fitting)
+        final = _with_side_payments(tuner.fit(fitted, share, fitting), fitted)
         tried = {share: [_quietened(final.mechanism)]}
         for each in blends:
             tried[each] = [_quietened(tuner.fit(some, each, trying).mechanism) for some in seen]
@@ -183,6 +199,14 @@ class _Tuner:
             if not self.family.amends:
                 return fit_by_keyword(auctions, self.family, options, generator(seed))
             return self.family.fitter(options.method)(auctions, options, generator(seed))
+
+
+def _with_side_payments(fit: Fit, auctions: Auctions) -> Fit:
+    """Add their table, unless the fitter has given its own."""
+    if "side_payments" in fit.tables:
+        return fit
+    table = side_payment_table(_quietened(fit.mechanism), auctions)
+    return fit if table is None else replace(fit, tables={**fit.tables, "side_payments": table})
 
 
 def _quietened(rule: Mechanism) -> Mechanism:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lpauction.core.display import card, lines
+from lpauction.evaluation.guardrails import Guardrail
 from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.base import Mechanism
 from lpauction.solvers.pipeline import solver_name
@@ -26,12 +27,14 @@ class FitOptions:
 
     Attributes:
         revenue_share: the objective is this share of revenue, plus the rest of welfare.
-        method: "search" or "mip", whichever of them the family has.
+        method: "search", "mip" or "exact", whichever of them the family has.
         time_limit: seconds for all the solves of one fit, and ``gap`` when each may stop.
         baseline: today's rule; None if it was not given.
         by: the columns whose values may get terms of their own.
         own_terms: whether a bidder may get terms of its own even where its bids stand.
         by_keyword: whether a keyword may get terms of its own.
+        at_least: guardrails. A fitter that solves a model makes each a constraint.
+        edit: changes the model before it is solved.
     """
 
     revenue_share: float = 1.0
@@ -43,6 +46,8 @@ class FitOptions:
     by: tuple[str, ...] = ()
     own_terms: bool = False
     by_keyword: bool = True
+    at_least: tuple[Guardrail, ...] = ()
+    edit: Callable[[pyo.ConcreteModel], object] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "solver", solver_name(self.solver))
@@ -98,6 +103,8 @@ class Fit:
         tables: labelled findings, such as the incentive constraints that bind.
         notes: what a reader must know besides.
         change: in plain words, what to change in the baseline; empty if the fit replaces it.
+        guardrail_duals: by a guardrail's name, the objective lost for each unit by which its floor
+            rises; only where the model has duals.
     """
 
     mechanism: Mechanism
@@ -106,6 +113,7 @@ class Fit:
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     change: str = ""
+    guardrail_duals: Mapping[str, float] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         found = "found by search" if self.proof is None else self.proof.status
@@ -144,7 +152,14 @@ class Family:
 
 FAMILIES = {
     "reserves": Family("gsp", {"search": "reserves.fit.fit"}, amends=True),
-    "rank": Family("rank", {"search": "rank.search.fit_weights", "mip": "rank.mip.fit_weights"}),
+    "rank": Family(
+        "rank",
+        {
+            "search": "rank.search.fit_weights",
+            "mip": "rank.mip.fit_weights",
+            "exact": "rank.exact.fit.fit",
+        },
+    ),
     "rank-reserve": Family(
         "rank", {"search": "rank.search.fit_reserves", "mip": "rank.mip.fit_reserves"}
     ),

@@ -1,0 +1,117 @@
+"""Guardrails: amounts that a design must keep, as shares of the baseline's."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from lpauction.core.arrays import Bools, Floats
+from lpauction.core.errors import InputError, suggestion
+from lpauction.market.auctions import Auctions
+from lpauction.market.outcome import Outcome
+from lpauction.mechanisms.base import Mechanism
+
+MEASURES = ("welfare", "surplus", "revenue", "clicks")
+MOST_GUARDRAILS = 200  # Each is measured on every rule that a search tries.
+
+
+@dataclass(frozen=True)
+class Guardrail:
+    """Keep at least this ``share`` of the ``baseline``'s amount of one of the ``MEASURES``.
+
+    Attributes:
+        column: with ``value``, the rows that count; None for all.
+        margin: what a fit aims for beyond ``share``, so that it also holds on other auctions.
+    """
+
+    measure: str
+    share: float
+    baseline: Mechanism
+    column: str | None = None
+    value: str | None = None
+    margin: float = 0.0
+
+    @property
+    def name(self) -> str:
+        """As the user would write it, such as "welfare" or "surplus:bidder:acme"."""
+        return self.measure if self.column is None else f"{self.measure}:{self.column}:{self.value}"
+
+    def rows(self, auctions: Auctions) -> Bools:
+        """Return (rows,) which of them count."""
+        if self.column is None:
+            return np.ones(auctions.rows, np.bool_)
+        codes, labels = auctions.coded(self.column)
+        return np.asarray(labels == self.value)[codes]
+
+    def amounts(self, outcome: Outcome) -> Floats:
+        """Return (auctions,) the guarded amount in each."""
+        if self.measure == "clicks":
+            by_row = outcome.clicks
+        elif self.column is None:
+            return getattr(outcome, self.measure)
+        elif self.measure == "surplus":
+            by_row = outcome.value - outcome.net_payment
+        else:
+            by_row = outcome.value if self.measure == "welfare" else outcome.net_payment
+        return np.add.reduceat(by_row * self.rows(outcome.auctions), outcome.auctions.offsets[:-1])
+
+    def floor(self, auctions: Auctions) -> float:
+        """Return the least mean amount per auction that a fit to ``auctions`` must keep."""
+        return floors([self], auctions)[0]
+
+
+def floors(guardrails: Sequence[Guardrail], auctions: Auctions) -> list[float]:
+    """Return the ``floor`` of each of these guardrails, which share a baseline."""
+    if not guardrails:
+        return []
+    before = guardrails[0].baseline.run(auctions, rng=0)
+    return [(each.share + each.margin) * float(each.amounts(before).mean()) for each in guardrails]
+
+
+def parse_guardrails(
+    at_least: Mapping[str, float] | None, baseline: Mechanism, auctions: Auctions
+) -> tuple[Guardrail, ...]:
+    """Read keys such as "welfare", "clicks:size:small", and "surplus:bidder" for each bidder."""
+    if at_least is None:
+        return ()
+    if not isinstance(at_least, Mapping):
+        raise InputError(f'at_least is {at_least!r}. Give a dict such as {{"welfare": 0.95}}.')
+    found: dict[str, Guardrail] = {}
+    for key, share in at_least.items():
+        for each in _parsed(str(key), share, baseline, auctions):
+            if each.name not in found or each.share > found[each.name].share:
+                found[each.name] = each
+    if len(found) > MOST_GUARDRAILS:
+        raise InputError(
+            f"That makes {len(found):,} guardrails, and the limit is {MOST_GUARDRAILS}. Name the "
+            "ones that matter, as in surplus:bidder:NAME, or a column with fewer values."
+        )
+    return tuple(found.values())
+
+
+def _parsed(key: str, share: object, rule: Mechanism, auctions: Auctions) -> Iterator[Guardrail]:
+    measure, *group = (part.strip() for part in key.split(":", 2))
+    if measure not in MEASURES:
+        raise InputError(
+            f'There is no guardrail on "{measure}".{suggestion(measure, MEASURES)} Choose from '
+            f"{', '.join(MEASURES)}. Add :COLUMN for each value of a column, or :COLUMN:VALUE for one."
+        )
+    if isinstance(share, bool) or not isinstance(share, Real) or not 0 < float(share) < math.inf:
+        raise InputError(
+            f"The guardrail on {key} is {share!r}. Give a positive share, such as 0.95."
+        )
+    if not group:
+        yield Guardrail(measure, float(share), rule)
+        return
+    column, *named = group
+    codes, labels = auctions.coded(column)
+    values = [str(label) for label in labels[np.unique(codes)]]
+    if named and named[0] not in values:
+        raise InputError(
+            f'The guardrail on {key} matches no bid: the column "{column}" has no "{named[0]}".'
+            f'{suggestion(named[0], values)} Name a value that it has, such as "{values[0]}".'
+        )
+    for value in named or values:
+        yield Guardrail(measure, float(share), rule, column, value)
