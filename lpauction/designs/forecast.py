@@ -112,6 +112,6 @@ def cautions(backtest: Backtest, fitted_on: int, own_terms: bool) -> Iterator[st
         yield BIDS_AS_VALUES
     else:
         yield (
-            "The forecast takes bids as unchanged. Under these payments bidders may answer a new "
-            "reserve by bidding differently, which only a live test can show."
+            "The forecast takes bids as unchanged. Bidders may answer a new reserve "
+            "by bidding differently, which only a live test can show."
         )

@@ -146,15 +146,18 @@ class Design:
         """Whether the rule beats the one that runs today, and bids under it can be foreseen."""
         # A table that is truthful only on its types, or on average, invites lies that no replay sees.
         foreseen = self.mechanism.truthful or isinstance(self.mechanism, ScoredMechanism)
-        return foreseen and self.baseline_is_today and bool(self.beats_default)
+        worth_it = self.gain is not None and not self.gain.is_negligible
+        return foreseen and worth_it and self.baseline_is_today and bool(self.beats_default)
 
     @property
     def total_gain(self) -> Interval | None:
         """``gain`` in money, over as many auctions as the log has."""
         if self.gain is None:
             return None
-        each = asdict(self.gain.absolute).values()
-        return Interval(*(amount and amount * self.auctions for amount in each))
+        # The share's interval, where there is one, so that the two agree.
+        size = self.auctions * (abs(self.gain.baseline) if self.gain.relative else 1.0)
+        each = asdict(self.gain.relative or self.gain.absolute).values()
+        return Interval(*(amount and amount * size for amount in each))
 
     @property
     def caution(self) -> str:
@@ -175,7 +178,8 @@ class Design:
             return f"{said} That is a textbook rule: give the one that runs today with --baseline."
         advice = "Adopt it if a live test agrees." if self.recommended else "Keep today's rule."
         if self.beats_default and not self.recommended:
-            advice = f"But the tuned rule is not known to be truthful. {advice}"
+            why = "is not known to be truthful"
+            advice = f"But the tuned rule {'gains under 0.1%' if self.gain.is_negligible else why}. {advice}"
         return f"{said} {advice}"
 
     @property

@@ -12,6 +12,7 @@ import numpy as np
 from lpauction.core.arrays import TIE, Floats
 
 CONFIDENCE = 0.95
+_NEGLIGIBLE = 0.001
 FEW_BIDS = 30
 """Fewer bids than this say too little of a bidder, who stays in the pool."""
 
@@ -70,6 +71,11 @@ class Gain:
         interval, form = (self.relative, ".2%") if self.relative else (self.absolute, ",.4g")
         spread = "" if interval.high is None else f" ± {interval.high - interval.estimate:{form}}"
         return f"{interval.estimate:+{form}}{spread}"
+
+    @property
+    def is_negligible(self) -> bool:
+        """Whether the difference, however sure, is too small to change a rule for."""
+        return self.relative is not None and abs(self.relative.estimate) < _NEGLIGIBLE
 
     @property
     def is_clear(self) -> bool:

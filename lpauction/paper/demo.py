@@ -14,7 +14,6 @@ from lpauction.evaluation.comparison import Comparison
 from lpauction.files.mechanisms import MechanismSource
 from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.schema.load import from_keys
-from lpauction.mechanisms.schema.scored import BUILT_IN
 from lpauction.paper.market import check_count
 from lpauction.paper.shop import RULE, shop_logs
 
@@ -30,7 +29,7 @@ class Demo:
         verifications: of the log's own prices, and of the tuned rule.
         design: the tuned reserves, with their forecast.
         comparison: over the four weeks after the log: "today", "tuned", and the textbook "rank",
-            "vcg" and "gsp" with today's floors.
+            "vcg" and "gsp".
         auctions: the log, which ``write_report`` needs.
     """
 
@@ -65,5 +64,5 @@ def demo(count: int = 10_000, *, rng: Seed = None) -> Demo:
     tuned = design(log, "reserves", baseline=today, by=("keyword", "device"), rng=draw)
     repriced = verify(log, tuned.mechanism, sample=_VERIFIED, rng=draw)
     rules: dict[str, MechanismSource] = {today.name: today, TUNED: tuned.mechanism}
-    rules |= {name: {**BUILT_IN[name], "floor": RULE["floor"]} for name in ("rank", "vcg", "gsp")}
+    rules |= {name: name for name in ("rank", "vcg", "gsp")}
     return Demo((logged, repriced), tuned, compare(later, rules), log)

@@ -67,6 +67,8 @@ def advice(design: Design) -> tuple[str, str]:
         why = "the gain is lost under stress"
     elif not _wins(design):
         why = "the tuned rule is not known to be truthful"
+    elif gain.is_negligible:
+        why = "the gain is under 0.1%"
     elif design.recommended:
         what = "the new reserves" if keeps_pricing(design) else "the tuned rule"
         return "good", f"Adopt {what} if a live test agrees"
@@ -116,7 +118,7 @@ def _gain(design: Design) -> Card:
     if not (total.estimate or total.high):
         return Card("open", subject, "No change", "Both earn the same on the held-out auctions.")
     detail = (
-        f"In money, that is {gained(total.estimate)} over the log's {span}, on top of about "
+        f"In the bids' currency, that is {gained(total.estimate)} over the log's {span}, on top of about "
         f"{money(gain.baseline * design.auctions)}."
     )
     if total.low is None or total.high is None:
@@ -125,9 +127,11 @@ def _gain(design: Design) -> Card:
         ends = f"{gained(total.low)} to {gained(total.high)}"
         detail += f" 95% interval {f'{shares}, or ' * bool(gain.relative)}{ends}."
         if total.low <= 0 < total.estimate:
-            share, detail = f"{share}, but it may be nothing", f"{detail} That reaches zero."
+            share, detail = f"{share}, but it may be nothing", f"{detail} So it could be a loss."
     if not design.baseline_is_today:
         detail += " This is against a textbook rule, and not the one that runs today."
+    if design.held_out:
+        detail += f" What bidders keep after paying is {_more(design.held_out[TUNED].surplus)}."
     return Card("plain" if _wins(design) else "open", subject, share, detail)
 
 
@@ -163,7 +167,7 @@ def _next_step(design: Design) -> Card:
         detail = "That keeps today's pricing, so its gain can be forecast. Use --family reserves."
     elif design.gain is None:
         finding, detail = "Measure the gain", "Run design again without --holdout 0."
-    elif test is None or not _wins(design):
+    elif test is None or not design.recommended:
         finding = "No live test yet"
         detail = "Leave production as it is, and tune again on a longer log."
     else:
@@ -187,7 +191,7 @@ def steadiness(design: Design) -> str:
     if len(shares) > 1:
         said += f" The worst day was {percent(min(shares))}, and the best {percent(max(shares))}."
     if ahead == len(days) and design.gain and not design.gain.is_clear:
-        said += " Days are alike while the same bids stand, so that does not make the gain sure."
+        said += " But those days had mostly the same bids, and new bids may give another result."
     return said
 
 
@@ -202,7 +206,7 @@ def segment_rows(design: Design) -> tuple[list[str], list[list[str]]]:
         ]
         for each in design.by_segment
     ]
-    return ["Segment", "Auctions", "Gain", "Change"], rows
+    return ["Segment", "Auctions", "In money", "Gain"], rows
 
 
 def stress_rows(design: Design) -> tuple[list[str], list[list[str]]]:

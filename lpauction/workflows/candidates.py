@@ -15,17 +15,9 @@ from lpauction.market.auctions import Auctions
 from lpauction.market.outcome import Outcome
 from lpauction.mechanisms.base import Mechanism
 
-NEGLIGIBLE = 0.001
-"""A difference below this share of the baseline is no reason to change a rule."""
-
-
-def is_negligible(gain: Gain) -> bool:
-    """Tell whether two rules are as good as level, however sure the difference is."""
-    return gain.relative is not None and abs(gain.relative.estimate) < NEGLIGIBLE
-
 
 def _is_ahead(gain: Gain | None) -> bool:
-    return gain is not None and gain.is_clear and not is_negligible(gain)
+    return gain is not None and gain.is_clear and not gain.is_negligible
 
 
 def keeps_pricing(result: Comparison | Design) -> bool:

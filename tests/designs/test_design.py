@@ -51,7 +51,7 @@ def test_timber_gains_about_two_and_a_half_percent(shared_data):
     assert not result.mechanism.to_dict().get("bidders")
     # But the sales had a floor, and that gain comes only from ignoring it.
     today = {"floor": "adv_value"}
-    assert not design(auctions, "rank-reserve", baseline=today).beats_default
+    assert not design(auctions, "rank-reserve", baseline=today).recommended
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1, 1e15])

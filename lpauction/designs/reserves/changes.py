@@ -105,7 +105,7 @@ class Change:
         finest = sum(len(each.where) == len(columns) for each in self.by_segment)
         what = f"{finest:,} {_noun(list(columns))}{'s' * (finest != 1)}"
         if wider := len(values) - finest:
-            what += f" and {wider:,} wider segment{'s' * (wider != 1)}"
+            what += f" (and {wider:,} fallback{'s' * (wider != 1)} for new ones)"
         show = _money if self.key == "reserve" else "{:g}".format
         low, high = show(min(values)), show(max(values))
         if self.key == "reserve":

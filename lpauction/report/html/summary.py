@@ -12,7 +12,7 @@ from lpauction.evaluation.comparison import Comparison
 from lpauction.report import decision
 from lpauction.report.decision import Card
 from lpauction.report.words import gain_words, opening, quoted, scope
-from lpauction.workflows.candidates import is_negligible, keeps_pricing, unforecast
+from lpauction.workflows.candidates import keeps_pricing, unforecast
 from lpauction.workflows.evidence import Attempt, Evidence
 
 
@@ -142,7 +142,7 @@ def _difference(evidence: Evidence) -> Iterator[Card]:
         f"{quoted(candidates.baseline)}. Welfare: {gain_words(rest.welfare)[0]}. "
         f"Bidders' surplus: {gain_words(rest.surplus)[0]}."
     )
-    if gain.absolute.estimate and is_negligible(gain):
+    if gain.absolute.estimate and gain.is_negligible:
         finding, detail = "About the same", f"The difference is {change}. {detail}"
     subject = f"Revenue of {quoted(rest.name)} on this log"
     if all(candidates.rules[name].truthful for name in (rest.name, candidates.baseline)):
@@ -161,7 +161,11 @@ def check_cards(evidence: Evidence) -> Iterator[Card]:
         inherited = keeps_pricing(evidence.result) and not evidence.candidates.rules[name].truthful
         if card.tone == "bad" and inherited:
             baseline = called(evidence, evidence.candidates.baseline)
-            card = replace(card, tone="plain", finding=f"Not truthful, like {baseline}")
+            detail = (
+                "Under next prices a bidder can sometimes gain by bidding less than a click is worth "
+                "to it. New reserves do not change that, so it is no reason against them."
+            )
+            card = Card("plain", card.subject, f"Not truthful, like {baseline}", detail)
         yield card
     if (logged := evidence.logged) is not None:
         subject = "The log's own prices, against today's rule"

@@ -178,7 +178,7 @@ def pricing_words(keys: Mapping[str, Any]) -> str:
     """Say what a mechanism's floor, rounding and increment are, if it has any."""
     said = []
     if "floor" in keys:
-        said.append(f'A bid must also meet the floor in the column "{keys["floor"]}".')
+        said.append(f'As well as a reserve, each bid has a floor in the log: "{keys["floor"]}".')
     if "round_to" in keys:
         way = "to the nearest" if keys["round"] == "nearest" else f"{keys['round']} to"
         said.append(f"A price that a rival sets is rounded {way} {amount(keys['round_to'])}.")
