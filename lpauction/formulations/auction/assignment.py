@@ -6,6 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from lpauction.core.arrays import Floats
+from lpauction.solvers.algebra import AlgebraicModel
 
 
 def assignment(worth: Floats, bidders: Sequence[str]) -> pyo.ConcreteModel:
@@ -19,7 +20,7 @@ def assignment(worth: Floats, bidders: Sequence[str]) -> pyo.ConcreteModel:
     Bidders are indexed by their labels and slots from 1. A worth of −inf forbids the pair. Every
     vertex is a matching, so x needs no integer domain.
     """
-    model = pyo.ConcreteModel("assignment")
+    model = AlgebraicModel("assignment")
     model.BIDDERS = pyo.Set(initialize=bidders)
     model.SLOTS = pyo.RangeSet(worth.shape[1])
     # No upper bound of 1: it would absorb part of the duals.

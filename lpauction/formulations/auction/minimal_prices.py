@@ -10,6 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from lpauction.core.arrays import NO_SLOT, Floats, Ints
+from lpauction.solvers.algebra import AlgebraicModel
 
 
 def minimal_prices(worth: Floats, slot: Ints, bidders: Sequence[str]) -> pyo.ConcreteModel:
@@ -32,7 +33,7 @@ def minimal_prices(worth: Floats, slot: Ints, bidders: Sequence[str]) -> pyo.Con
         for j, term in enumerate(row, start=1)
         if term > -np.inf
     }
-    model = pyo.ConcreteModel("minimal_prices")
+    model = AlgebraicModel("minimal_prices")
     model.BIDDERS = pyo.Set(initialize=bidders)
     model.SLOTS = pyo.RangeSet(worth.shape[1])
     model.PAIRS = pyo.Set(initialize=list(terms), dimen=2)

@@ -7,6 +7,7 @@ and so is not truthful.
 import pyomo.environ as pyo
 
 from lpauction.core.arrays import Floats
+from lpauction.solvers.algebra import AlgebraicModel
 
 
 def side_payments(gains: Floats) -> pyo.ConcreteModel:
@@ -20,7 +21,7 @@ def side_payments(gains: Floats) -> pyo.ConcreteModel:
     before side payments. The dual of no_understating counts the side payments that rest on it.
     """
     slots = len(gains)
-    model = pyo.ConcreteModel("side_payments")
+    model = AlgebraicModel("side_payments")
     model.SLOTS = pyo.RangeSet(slots)
     pairs = [(true, stated) for true in model.SLOTS for stated in range(1, true)]
     model.LIES = pyo.Set(initialize=pairs, dimen=2)

@@ -5,6 +5,8 @@ from itertools import pairwise
 
 import pyomo.environ as pyo
 
+from lpauction.solvers.algebra import AlgebraicModel
+
 Step = tuple[int, float, float]
 """A slot from 1, the clicks that it adds to the step below, and the bid at which it is taken."""
 
@@ -25,7 +27,7 @@ def threshold_payments(staircases: Mapping[str, Sequence[Step]]) -> pyo.Concrete
         for i, own in staircases.items()
         for lower, step in pairwise(own)
     }
-    model = pyo.ConcreteModel("threshold_payments")
+    model = AlgebraicModel("threshold_payments")
     model.STEPS = pyo.Set(initialize=list(steps), dimen=2)
     model.payment = pyo.Var(model.STEPS, domain=pyo.NonNegativeReals)
 

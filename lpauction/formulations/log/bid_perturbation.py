@@ -10,6 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from lpauction.core.arrays import NO_SLOT, Bools, Floats, Ints
+from lpauction.solvers.algebra import AlgebraicModel
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -50,7 +51,7 @@ def bid_perturbation(given: RankedBids) -> pyo.ConcreteModel:
     paying = [i for i, held in enumerate(slot) if held != NO_SLOT and clicks[i][held] > 0]
     others = [(i, j) for i in paying for j, c in enumerate(clicks[i]) if c > 0 and j != slot[i]]
 
-    model = pyo.ConcreteModel("bid_perturbation")
+    model = AlgebraicModel("bid_perturbation")
     model.BIDDERS = pyo.RangeSet(0, len(bid) - 1)
     model.FOLLOWERS = pyo.Set(initialize=np.flatnonzero(given.ahead >= 0).tolist())
     model.PAYING = pyo.Set(initialize=paying)
