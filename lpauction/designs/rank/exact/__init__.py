@@ -1,0 +1,1 @@
+"""The best rank weights for a sample, proved by branch and bound."""
