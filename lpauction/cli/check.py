@@ -116,7 +116,10 @@ next(each for each in explain.params if each.name == "bids").required = False  #
 @options.mechanism
 @click.option("--auction", metavar="LABEL", help="Which auction; the first by default.")
 @click.option(
-    "--model", type=click.Choice(["allocation", "prices"]), default="allocation", show_default=True
+    "--model",
+    type=click.Choice(["allocation", "prices", "side-payments"]),
+    default="allocation",
+    show_default=True,
 )
 @click.option("--out", required=True, metavar="MODEL.lp", help="Ends in .lp or .mps.")
 @options.as_json

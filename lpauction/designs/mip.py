@@ -14,6 +14,7 @@ from lpauction.designs.family import FitOptions, OptimalityBound
 from lpauction.evaluation.guardrails import Guardrail, floors
 from lpauction.market.auctions import Auctions
 from lpauction.market.menus import slot_values
+from lpauction.market.outcome import Outcome
 from lpauction.solvers.solve import SolveReport, solve
 from lpauction.solvers.standard_form import Status
 
@@ -31,6 +32,10 @@ _ROUNDING = 1e-12  # As a share of the greatest value, for an objective near 0.
 
 class InfeasibleDesignError(InputError):
     """No mechanism in a model meets the user's edit or guardrails."""
+
+
+class TimedOutError(SolverError):
+    """A solve stopped before it found a mechanism that meets the user's edit and guardrails."""
 
 
 def is_constrained(options: FitOptions) -> bool:
@@ -51,14 +56,17 @@ def guardrail_rows(
 
 
 def solve_design(
-    model: pyo.ConcreteModel, options: FitOptions, rows: Sequence[GuardrailRow], deadline: float
+    model: pyo.ConcreteModel,
+    options: FitOptions,
+    rows: Sequence[GuardrailRow],
+    deadline: float | None = None,
 ) -> SolveReport:
-    """Add the guardrails, apply the edit, and solve up to a ``perf_counter`` time.
+    """Add the guardrails, apply the edit, and solve up to a ``perf_counter`` time, if given.
 
     The solve starts from the values that the variables hold, and leaves its solution in them.
     """
     constrain(model, options, rows)
-    report = solve_by(deadline, model, options)
+    report = solve_by(deadline or time.perf_counter() + options.time_limit, model, options)
     if is_constrained(options):
         require_solution(report, model, options, rows)
     if report.objective is not None:
@@ -112,7 +120,7 @@ def require_solution(
     if report.status == Status.UNBOUNDED:
         raise InputError("The edit makes the model unbounded. Bound the variables that it adds.")
     if report.objective is None:
-        raise SolverError(
+        raise TimedOutError(
             f"{report.solver} reached the time limit before it found a mechanism that meets the "
             "edit and the guardrails. Allow more time."
         )
@@ -142,6 +150,22 @@ def value_at(model: pyo.ConcreteModel, changes: Iterable[tuple[Any, float]]) -> 
         if (np.maximum(lower - found, found - upper) > _AGREE * scale).any():
             return None
     return translation.sign * float(program.cost @ point) + translation.constant
+
+
+def check_measures(report: SolveReport, model: pyo.ConcreteModel, outcome: Outcome) -> None:
+    """Refuse a solution whose named measures are not those of its mechanism's ``outcome``."""
+    count, welfare = len(outcome.auctions), float(outcome.welfare.mean())
+    clicks = float(outcome.clicks.sum()) / count
+    for name, run, scale in (
+        ("revenue", float(outcome.revenue.mean()), welfare),
+        ("welfare", welfare, welfare),
+        ("clicks", clicks, clicks),
+    ):
+        if abs((claimed := model.component(name)()) - run) > _AGREE * scale:
+            raise SolverError(
+                f"{report.solver} reports {name} of {claimed:.9g}, but the mechanism gives {run:.9g} "
+                "when it is run. Keep the model's variables in their domains, or try another solver."
+            )
 
 
 def _rows(model: pyo.ConcreteModel) -> Iterable[Any]:

@@ -51,6 +51,8 @@ class SolveReport:
     _values: _ByName | None = field(repr=False)
     _duals: _ByName | None = field(repr=False)
     _integers: Sequence[str] = field(default=(), repr=False)
+    _reduced_costs: _ByName | None = field(default=None, repr=False)
+    _slacks: _ByName | None = field(default=None, repr=False)
 
     def __repr__(self) -> str:
         found = "no solution" if self.objective is None else f"objective {self.objective:.10g}"
@@ -58,7 +60,12 @@ class SolveReport:
         return f"<SolveReport: {self.status}, {found}{gap}, {self.solver} in {self.seconds:.3f} s>"
 
     def _repr_html_(self) -> str:
-        named = {"values": self._values, "duals": self._duals}
+        named = {
+            "values": self._values,
+            "slacks": self._slacks,
+            "duals": self._duals,
+            "reduced_costs": self._reduced_costs,
+        }
         offers = [f"Ask {kind}() for: {', '.join(by)}." for kind, by in named.items() if by]
         return card(self, lines(offers))
 
@@ -72,9 +79,11 @@ class SolveReport:
 
     def values(self, variable: str) -> pd.Series[float]:
         """Return the values of the variable with this name, labelled by its index."""
-        if self._values is None:
-            raise SolverError(f"There are no values: the solve ended as {self.status}.")
-        return _series(self._values, variable, "variable")
+        return _series(self._of_solution(self._values, "values"), variable, "variable")
+
+    def slacks(self, constraint: str) -> pd.Series[float]:
+        """Return how far each row of this constraint is from its nearer bound; 0 if it binds."""
+        return _series(self._of_solution(self._slacks, "slacks"), constraint, "constraint")
 
     def duals(self, constraint: str) -> pd.Series[float]:
         """Return the duals of the constraint with this name, labelled by its index.
@@ -82,14 +91,30 @@ class SolveReport:
         On every solver, a dual is the rate at which the objective changes as the constraint's
         bound rises. An assignment LP has many duals; only the minimal one gives VCG's prices.
         """
+        return _series(self._of_lp(self._duals), constraint, "constraint")
+
+    def reduced_costs(self, variable: str) -> pd.Series[float]:
+        """Return the rate at which the objective changes as each entry is forced up from its value.
+
+        It is the entry's coefficient in the objective, less its column priced at the duals. A fixed
+        entry is a constant of the model, and gets NaN.
+        """
+        return _series(self._of_lp(self._reduced_costs), variable, "variable")
+
+    def _of_solution(self, table: _ByName | None, what: str) -> _ByName:
+        if table is None:
+            raise SolverError(f"There are no {what}: the solve ended as {self.status}.")
+        return table
+
+    def _of_lp(self, table: _ByName | None) -> _ByName:
         if self._integers:
             raise SolverError(
                 f"Only an LP has duals, and integer variables ({', '.join(self._integers)}) made "
                 "this model a MIP, as a mechanism's limits and constraints do. Fix or relax them."
             )
-        if self._duals is None:
+        if table is None:
             raise SolverError(f"Only an LP at its optimum has duals; this solve is {self.status}.")
-        return _series(self._duals, constraint, "constraint")
+        return table
 
 
 def solve(
@@ -125,9 +150,14 @@ def solve(
     integers = (
         entry.parent_component() for entry in compress(translation.variables, program.integer)
     )
-    objective = None
+    objective = slacks = reduced_costs = None
     if found.values is not None:  # A solver's own figure is rounded, so it is computed again.
         objective = sign * math.fsum(program.cost * found.values) + translation.constant
+        rows = program.matrix @ found.values
+        slacks = np.minimum(rows - program.row_lower, program.row_upper - rows).clip(min=0.0)
+    if found.duals is not None:
+        fixed = [entry.fixed for entry in translation.variables]
+        reduced_costs = np.where(fixed, np.nan, program.cost - program.matrix.T @ found.duals)
     bound = sign * found.bound + translation.constant if math.isfinite(found.bound) else None
     return SolveReport(
         solver=str(name),
@@ -138,6 +168,8 @@ def solve(
         _values=_table(translation.variables, found.values, 1.0),
         _duals=_table(translation.constraints, found.duals, sign),
         _integers=[parent.name for parent in {id(each): each for each in integers}.values()],
+        _reduced_costs=_table(translation.variables, reduced_costs, sign),
+        _slacks=_table(translation.constraints, slacks, 1.0),
     )
 
 

@@ -9,15 +9,20 @@ import pyomo.environ as pyo
 from lpauction.checks.verify.certificates import certify
 from lpauction.core.arrays import NO_SLOT, TIE, Floats, Ints
 from lpauction.core.errors import InputError, check_choice
+from lpauction.engines.base import ThresholdsFor
+from lpauction.engines.chunks import engine_named
 from lpauction.engines.lp.templates import model_of
 from lpauction.files.mechanisms import MechanismSource, load_mechanism
 from lpauction.files.output.lp_file import write_model
 from lpauction.formulations.auction.minimal_prices import minimal_prices
 from lpauction.formulations.auction.ranking import ranking
+from lpauction.formulations.auction.side_payments import side_payments
 from lpauction.formulations.auction.threshold_payments import Step, threshold_payments
 from lpauction.market.auctions import Auctions, check_auctions, check_model_size
 from lpauction.market.menus import Menus
 from lpauction.mechanisms.scored.mechanism import ScoredMechanism
+from lpauction.mechanisms.scored.payments import Pricing
+from lpauction.mechanisms.scored.side_payments import gains
 
 _LARGEST_PRIORITY = 1e9  # beyond which a solver no longer tells the last slot's bidders apart
 
@@ -69,6 +74,29 @@ def price_model(
     return threshold_payments({names[row]: list(_steps(found, row, stepwise)) for row in winners})
 
 
+def _side_payment_model(
+    auctions: Auctions, mechanism: MechanismSource, *, auction: object
+) -> pyo.ConcreteModel:
+    """Build the LP of ``side_payment[bidder, k]``, for each k up to the bidder's ``max_slot``."""
+    rule, one = _selected(auctions, mechanism, auction)
+    scoring = rule.bind(one)
+    if not rule.pays_back(scoring, one):
+        raise InputError(
+            f"{rule.name} makes no side payments in auction {one.label(0)}. They need a max_slot "
+            "column, truthful payments, and a score that rewards understating it, as a prior does."
+        )
+    if rule.side_payments == "paper":
+        raise InputError(
+            f"{rule.name} makes the paper's side payments, which come from a formula and no LP. "
+            'Set side_payments = "truthful".'
+        )
+    engine = engine_named(rule.engine_for("fast"))
+    pricing = Pricing.allocate(scoring, engine, one, ThresholdsFor.EVERYONE)
+    names = one.bidder_names(pricing.allocation.rows)
+    each = zip(names, gains(pricing), pricing.last_slot, strict=True)
+    return side_payments({name: own[:last, :last] for name, own, last in each})
+
+
 def export(
     auctions: Auctions,
     path: str | os.PathLike[str],
@@ -77,8 +105,12 @@ def export(
     auction: object = None,
     model: str = "allocation",
 ) -> None:
-    """Write one auction's "allocation" or "prices" model to an .lp or .mps file."""
-    builders = {"allocation": assignment_model, "prices": price_model}
+    """Write one auction's "allocation", "prices" or "side-payments" model to an .lp or .mps file."""
+    builders = {
+        "allocation": assignment_model,
+        "prices": price_model,
+        "side-payments": _side_payment_model,
+    }
     build = builders[check_choice("The model", model, builders)]
     write_model(build(auctions, mechanism, auction=auction), path)
 

@@ -96,3 +96,21 @@ def test_another_suffix_is_refused(auctions, tmp_path):
     with pytest.raises(lp.InputError, match="LP or MPS"):
         lp.export(auctions, tmp_path / "m.csv")
     assert not list(tmp_path.iterdir())
+
+
+def test_the_exported_side_payments_are_those_that_a_run_makes(tmp_path):
+    log, path = lp.paper_market(5, slotted=True), tmp_path / "owed.lp"
+    myerson = lp.load_mechanism({"prior": {"family": "gamma", "a": 5}})
+    paid = myerson.run(log).side_payment
+    row = paid.argmax()
+    label = log.label(log.auction[row])
+    lp.export(log, path, myerson, auction=label, model="side-payments")
+    highs = highspy.Highs()
+    highs.silent()
+    highs.readModel(str(path))
+    highs.run()
+    values = dict(zip(highs.getLp().col_names_, highs.getSolution().col_value, strict=True))
+    name = f"side_payment({log.bidder_names()[row]},{log.eligible_slots[row]})"
+    assert values[name] == pytest.approx(paid[row]) != 0
+    with pytest.raises(lp.InputError, match="makes no side payments"):
+        lp.export(log, path, "vcg", auction=label, model="side-payments")

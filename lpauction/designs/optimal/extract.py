@@ -1,5 +1,7 @@
 """From the solved model to a table of payments, and to the incentive constraints that bind."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -16,11 +18,18 @@ COLUMNS = ["bidder", "constraint", "true_type", "reported_type", "profiles", "du
 _ZERO_DUAL = 1e-12
 
 
-def tabulate(space: TypeSpace, chances: Floats, incentives: str, between: bool) -> OutcomeTable:
+def tabulate(
+    space: TypeSpace,
+    chances: Floats,
+    incentives: str,
+    between: bool,
+    nets: Sequence[Floats] | None = None,
+) -> OutcomeTable:
     """Clean the lotteries, and charge the most that keeps them truthful.
 
     Those payments are optimal whenever revenue counts, and settle the choice when it does not.
     ``between`` needs types on a grid, and makes them thresholds, which hold for every value.
+    ``nets`` are each bidder's (types, views) net payments, to charge instead.
     """
     chances = np.where(np.abs(chances - chances.round()) < _NOISE, chances.round(), chances)
     chances = chances.clip(0, 1) + 0.0
@@ -33,7 +42,7 @@ def tabulate(space: TypeSpace, chances: Floats, incentives: str, between: bool) 
         if incentives == "bayesian":
             seen = np.einsum("trj,r->tj", lotteries, space.beliefs(i))[:, None]
         worth = np.einsum("trj,tj->tr", seen, types.worth)
-        net = _greatest_payments(types, seen, worth, between)
+        net = _greatest_payments(types, seen, worth, between) if nets is None else nets[i]
         side = np.maximum(-net, 0.0)
         for level in types.levels if between else ():
             side[level] = worth[level[0]] - net[level[0]]
@@ -49,6 +58,15 @@ def tabulate(space: TypeSpace, chances: Floats, incentives: str, between: bool) 
         payments[profiles, i], side_payments[profiles, i] = paid, side
     domain = "values" if between or len(space.bidders) == 1 else "types"
     return OutcomeTable(space, chances, payments, side_payments, incentives, domain)
+
+
+def net_payments(table: OutcomeTable) -> Floats:
+    """Return what the table charges, by bidder, type and view, in the order of the model's ``pay``."""
+    space, nets = table.space, []
+    for i in range(len(space.bidders)):
+        net = (table.payments - table.side_payments)[space.against(i), i]
+        nets.append(net @ space.beliefs(i) if table.incentives == "bayesian" else net.ravel())
+    return np.concatenate(nets)
 
 
 def _greatest_payments(types: Types, lotteries: Floats, worth: Floats, between: bool) -> Floats:
@@ -77,18 +95,24 @@ def _greatest_payments(types: Types, lotteries: Floats, worth: Floats, between: 
     return net
 
 
-def binding(space: TypeSpace, report: SolveReport, names: list[str], unit: float) -> pd.DataFrame:
+def binding(
+    space: TypeSpace, types: list[list[str]], report: SolveReport, names: list[str], unit: float
+) -> pd.DataFrame:
     """List the constraints with a positive dual, each summed over the rivals' profiles.
 
     A dual is what the objective gains, per auction, for each unit of money that the type may gain
-    by the report. ``names`` are the model's constraints, and ``unit`` its unit of money.
+    by the report. ``types`` are the model's labels, ``names`` its constraints, and ``unit`` its unit
+    of money.
     """
-    types, rows = [space.describe(i) for i in range(len(space.bidders))], []
+    bidders = {each.label: i for i, each in enumerate(space.bidders)}
+    places = [{label: t for t, label in enumerate(own)} for own in types]
+    rows = {}
     for name in names:
         duals = report.duals(name) / unit
         keys = list(range(duals.index.nlevels - 1))
         sums = duals[duals > _ZERO_DUAL].groupby(level=keys).agg(["size", "sum"])
-        for (i, true, *reported), count, dual in sums.itertuples():
-            lie = types[i][reported[0]] if reported else "absent"
-            rows.append((i, space.bidders[i].label, name, types[i][true], lie, count, dual))
-    return pd.DataFrame([row[1:] for row in sorted(rows, key=lambda row: row[0])], columns=COLUMNS)
+        for (bidder, *own), count, dual in sums.itertuples():
+            i, lie = bidders[bidder], own[1] if own[1:] else "absent"
+            order = i, names.index(name), *(places[i][each] for each in own)
+            rows[order] = bidder, name, own[0], lie, count, dual
+    return pd.DataFrame([rows[order] for order in sorted(rows)], columns=COLUMNS)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -15,10 +15,19 @@ from lpauction.core.choices import INCENTIVES
 from lpauction.core.errors import InputError, SolverError, check_choice
 from lpauction.core.progress import track
 from lpauction.designs.family import Fit, FitOptions, OptimalityBound
+from lpauction.designs.mip import (
+    guardrail_duals,
+    guardrail_rows,
+    is_constrained,
+    solve_design,
+    value_at,
+)
 from lpauction.designs.optimal.binning import Binning, binned
-from lpauction.designs.optimal.extract import binding, tabulate
+from lpauction.designs.optimal.extract import binding, net_payments, tabulate
+from lpauction.evaluation.guardrails import Guardrail
 from lpauction.evaluation.holdout.standing import bids_stand
 from lpauction.evaluation.objective import revenue_share
+from lpauction.evaluation.side_payments import expected_side_payments
 from lpauction.files.source import Source
 from lpauction.files.tables.options import ReadOptions
 from lpauction.files.type_table import read_types
@@ -31,9 +40,12 @@ from lpauction.solvers.solve import SolveReport, solve
 if TYPE_CHECKING:
     import pyomo.environ as pyo
 
+    from lpauction.formulations.design.blocks import GuardrailRow
+
 # Sizes count allocation variables and incentive constraints.
 LARGEST_SIZE = 200_000
 _COMFORTABLE_LP, _COMFORTABLE_MIP = 32_000, 2_000
+_AS_GOOD = 1e-9  # as a share of the objective
 
 _STANDING = (
     "This log's bids stand, and the model takes them for types. So its prices can sit right on them, "
@@ -60,6 +72,7 @@ def optimal_mechanism(
     solver: Any = "highs",
     time_limit: float = OptimalOptions.time_limit,
     gap: float = 0.0,
+    edit: Callable[[Any], object] | None = None,
     columns: Mapping[str, str] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -80,23 +93,30 @@ def optimal_mechanism(
         solver: "highs", "cbc", or any installed Pyomo solver, by name or as an object.
         time_limit: in seconds.
         gap: the MIP may stop once its relative gap is this small.
+        edit: a function that changes the Pyomo model before it is solved.
         columns: the names that either table uses instead, as in ``{"value": "worth"}``.
         decimal: as for ``read_auctions``, and so are ``encoding``, ``sheet`` and ``delimiter``.
 
     Returns:
         The mechanism, the proof, the model, and under ``tables["binding"]`` the incentive
-        constraints that bind, with their duals.
+        constraints that bind, with their duals. Any side payments are in ``tables["side_payments"]``.
     """
+    if edit is not None and not callable(edit):
+        raise InputError(f"edit is {edit!r}. Give a function that takes the Pyomo model.")
     options = OptimalOptions(
         revenue_share=revenue_share(objective),
         solver=solver,
         time_limit=time_limit,
         gap=gap,
+        edit=edit,
         incentives=incentives,
         randomised=randomised,
     )
     reading = ReadOptions(decimal=decimal, encoding=encoding, sheet=sheet, delimiter=delimiter)
-    return _design(read_types(types, ctr, columns, reading), options, between=False)
+    found = _design(read_types(types, ctr, columns, reading), options, between=False)
+    assert isinstance(found.mechanism, TableMechanism)
+    paid = expected_side_payments(found.mechanism.tables[None])
+    return found if paid is None else replace(found, tables={**found.tables, "side_payments": paid})
 
 
 def fit(auctions: Auctions, options: OptimalOptions, rng: np.random.Generator) -> Fit:
@@ -107,12 +127,36 @@ def fit(auctions: Auctions, options: OptimalOptions, rng: np.random.Generator) -
     bayesian = options.incentives == "bayesian"
     binning = binned(auctions, options.bins, lambda space: size(space, bayesian) <= comfortable)
     # Binned bids lie between types, so the truth must be best there too, even at a cost.
-    found = _design(binning.space, options, between=not (binning.exact or auctions.by_slot))
+    between = not (binning.exact or auctions.by_slot)
+    found = _design(binning.space, options, between, _guardrails(auctions, binning.space, options))
     standing = (_STANDING,) * bids_stand(auctions)
     return replace(found, notes=(_origin(binning), *found.notes, *standing))
 
 
-def _design(space: TypeSpace, options: OptimalOptions, between: bool) -> Fit:
+def _guardrails(auctions: Auctions, space: TypeSpace, options: FitOptions) -> list[GuardrailRow]:
+    """State the guardrails on the auctions that sell, which are those that the types describe."""
+    if not options.at_least:
+        return []
+    selling = auctions.take(auctions.selling)
+    names = selling.bidder_names()
+
+    def counted(guardrail: Guardrail) -> list[float]:
+        inside = guardrail.rows(selling)
+        if inside.all() or not inside.any():
+            return [float(inside.all())] * len(space.bidders)
+        if space.anonymous or set(names[inside]) & set(names[~inside]):
+            raise InputError(
+                f'The guardrail "{guardrail.name}" covers only some of a bidder\'s bids, which a '
+                "table of types cannot tell apart. Guard whole bidders, or choose another family."
+            )
+        return [float(types.label in names[inside]) for types in space.bidders]
+
+    return guardrail_rows(options, selling, counted)
+
+
+def _design(
+    space: TypeSpace, options: OptimalOptions, between: bool, rows: Sequence[GuardrailRow] = ()
+) -> Fit:
     from lpauction.formulations.design import optimal_mechanism as formulation
 
     began = time.perf_counter()
@@ -120,7 +164,9 @@ def _design(space: TypeSpace, options: OptimalOptions, between: bool) -> Fit:
     _check(space, options, formulation.size(space, bayesian))
     # With one value a type, thresholds are optimal anyway; a lone bidder picks from a menu.
     plain = all(types.is_grid and len(types.levels) == 1 for types in space.bidders)
-    between = between and not plain and len(space.bidders) > 1
+    if plain:  # A constraint may hold payments down, but a guardrail is met as well by a rebate.
+        between = between if options.edit is not None else bool(rows)
+    between = between and len(space.bidders) > 1
     with track("Solving for the optimal mechanism", None):
         model = formulation.optimal_mechanism(
             space,
@@ -129,16 +175,20 @@ def _design(space: TypeSpace, options: OptimalOptions, between: bool) -> Fit:
             randomised=options.randomised,
             between=between,
         )
-        report, priced = _solve(model, options)
+        report, priced = _solve(model, options, rows)
     chances = np.zeros((space.profiles, len(space.bidders), space.slots))
-    chances[tuple(np.array(list(model.x)).T)] = report.values("x").to_numpy()
+    chances[formulation.wanted(space)] = priced.values("x").to_numpy()
     table = tabulate(space, chances, options.incentives, between or plain)
+    if is_constrained(options):
+        table, incumbent = _as_modelled(table, model, priced, between)
+    else:
+        incumbent = _objective(table, options.revenue_share)
     names = ["participation", "truthful", *["threshold"] * between]
     names = [name for name in names if len(model.component(name))]
     proof = OptimalityBound(
         solver=report.solver,
         status=str(report.status),
-        incumbent=_objective(table, options.revenue_share),
+        incumbent=incumbent,
         bound=priced.objective if report.status == "optimal" else report.bound,
         seconds=time.perf_counter() - began,
         scope=_scope(space, options, between),
@@ -147,9 +197,42 @@ def _design(space: TypeSpace, options: OptimalOptions, between: bool) -> Fit:
         mechanism=TableMechanism({None: table}),
         proof=proof,
         model=model,
-        tables={"binding": binding(space, priced, names, model.unit.value)},
+        tables={
+            "binding": binding(
+                space, formulation.type_labels(space), priced, names, model.unit.value
+            )
+        },
         notes=tuple(_notes(table, options)),
+        guardrail_duals=guardrail_duals(report, rows) if priced is report else {},
     )
+
+
+def _as_modelled(
+    greatest: OutcomeTable, model: pyo.ConcreteModel, report: SolveReport, between: bool
+) -> tuple[OutcomeTable, float]:
+    """Return the table, and the model's objective at it.
+
+    It keeps the ``greatest`` payments if they suit the edited model as well as the solver's do.
+    """
+    from lpauction.formulations.design.optimal_mechanism import wanted
+
+    space, unit, best = greatest.space, model.unit.value, report.objective or 0.0
+
+    def objective(table: OutcomeTable) -> float | None:
+        values = np.append(table.chances[wanted(space)], net_payments(table) / unit)
+        return value_at(model, zip((*model.x.values(), *model.pay.values()), values, strict=True))
+
+    if (value := objective(greatest)) is not None and value >= best - _AS_GOOD * abs(best):
+        return greatest, value
+    pay = report.values("pay") * unit
+    nets = [pay[types.label].to_numpy().reshape(len(types), -1) for types in space.bidders]
+    table = tabulate(space, greatest.chances, greatest.incentives, between, nets)
+    if (value := objective(table)) is None:
+        raise SolverError(
+            f"The table made from {report.solver}'s solution breaks the model. Keep the model's "
+            "variables in their domains, or try another solver."
+        )
+    return table, value
 
 
 def _check(space: TypeSpace, options: OptimalOptions, size: int) -> None:
@@ -173,18 +256,23 @@ def _count(number: int) -> str:
     return f"{number:,}" if number < 10**15 else f"about 1e{math.log10(number):.0f}"
 
 
-def _solve(model: pyo.ConcreteModel, options: OptimalOptions) -> tuple[SolveReport, SolveReport]:
+def _solve(
+    model: pyo.ConcreteModel, options: OptimalOptions, rows: Sequence[GuardrailRow]
+) -> tuple[SolveReport, SolveReport]:
     """Return the solve, and the one whose duals to show: for a MIP, that with its integers fixed."""
+    import pyomo.environ as pyo
+
     for variable in (*model.x.values(), *model.pay.values()):
         variable.value = 0  # Selling nothing is truthful, so the MIP always has an incumbent.
-    report = priced = solve(
-        model, options.solver, time_limit=options.time_limit, gap=options.gap, warm_start=True
-    )
-    if not options.randomised and report.objective is not None:
-        for index, chance in report.values("x").items():
-            model.x[index].fix(round(chance))
+    report = priced = solve_design(model, options, rows)
+    variables = model.component_data_objects(pyo.Var)
+    integers = [each for each in variables if each.is_integer() and not each.fixed]
+    if integers and report.objective is not None:
+        for each in integers:
+            each.fix(round(each.value))
         priced = solve(model, options.solver)
-        model.x.unfix()
+        for each in integers:
+            each.unfix()
     if priced.status != "optimal":
         raise SolverError(
             f"The {options.solver} solve for the optimal mechanism ended as {priced.status}, with "
@@ -240,5 +328,5 @@ def _notes(table: OutcomeTable, options: OptimalOptions) -> Iterator[str]:
         )
     if not options.randomised:
         yield "The duals are those of the LP that is left when the MIP's allocation is fixed."
-    if options.revenue_share == 0:
+    if options.revenue_share == 0 and not is_constrained(options):
         yield "Revenue has no weight, so the payments are the greatest that keep it truthful."

@@ -33,12 +33,14 @@ class Buyers:
     Attributes:
         bids: (types, slots) per click, and ``clicks``; both are 0 for a slot without value.
         chances: (types,) each type's share of the sample.
+        type_of: (auctions,) each one's type.
     """
 
     bids: Floats
     clicks: Floats
     chances: Floats
     revenue_share: float
+    type_of: Ints
 
     @classmethod
     def of(cls, auctions: Auctions, revenue_share: float) -> Buyers:
@@ -46,10 +48,12 @@ class Buyers:
         wanted = slot_values(auctions) > 0
         bids = np.where(wanted, auctions.bids.reshape(auctions.rows, -1), 0.0)
         rows = np.hstack([bids, auctions.clicks() * wanted])
-        rows = rows[np.lexsort(rows.T)]
-        firsts = np.flatnonzero(np.append(True, (rows[1:] != rows[:-1]).any(axis=1)))
-        bids, clicks = np.hsplit(rows[firsts], 2)
-        return cls(bids, clicks, np.diff(firsts, append=len(rows)) / len(rows), revenue_share)
+        rows = rows[order := np.lexsort(rows.T)]
+        is_new = np.append(True, (rows[1:] != rows[:-1]).any(axis=1))
+        bids, clicks = np.hsplit(rows[is_new], 2)
+        type_of = np.empty(len(rows), np.int64)
+        type_of[order] = np.cumsum(is_new) - 1
+        return cls(bids, clicks, np.bincount(type_of) / len(rows), revenue_share, type_of)
 
     @cached_property
     def top(self) -> Floats:

@@ -1,18 +1,28 @@
 """The families "rank" and "rank-reserve", by a MIP on ever finer grids around the search's rule."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 
 from lpauction.core.arrays import Bools, Floats
 from lpauction.core.errors import InputError
 from lpauction.core.progress import track
 from lpauction.designs.family import Fit, FitOptions, OptimalityBound
-from lpauction.designs.mip import checked_proof, solve_by
+from lpauction.designs.mip import (
+    InfeasibleDesignError,
+    TimedOutError,
+    check_measures,
+    checked_proof,
+    guardrail_rows,
+    is_constrained,
+    solve_design,
+)
 from lpauction.designs.rank.search import RankRule, RankSearch
 from lpauction.evaluation.holdout.standing import bids_stand
 from lpauction.evaluation.intervals import FEW_BIDS
@@ -20,6 +30,7 @@ from lpauction.evaluation.objective import earned
 from lpauction.formulations.design.rank_design import Grid, rank_design
 from lpauction.kernels.rank_search import RESERVE, WEIGHT
 from lpauction.market.auctions import Auctions
+from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 
 LARGEST_SIZE = {"highs": 10_000, "cbc": 4_000}
 """The most that bidders² × slots in use may come to, summed over the auctions.
@@ -47,21 +58,47 @@ def _fit(
     deadline = time.perf_counter() + options.time_limit
     fits: list[Fit] = []
     proofs: list[OptimalityBound] = []
+    late = True
+
+    def around(centre: RankRule, fineness: int) -> tuple[RankRule, Fit]:
+        grid = grid_around(auctions, centre, fineness, RESERVE in kinds, held)
+        return best_on_grid(auctions, floor, centre, grid, options, deadline)
+
     with track("Solving", len(_RATIOS)) as advance:
         for fineness in range(len(_RATIOS)):
-            grid = grid_around(auctions, rule, fineness, RESERVE in kinds, held)
-            rule, fit = best_on_grid(auctions, floor, rule, grid, options, deadline)
+            try:
+                rule, fit = around(rule, fineness) if fits else _first(around, rule, auctions)
+            except (InfeasibleDesignError, TimedOutError) as error:
+                if not fits:
+                    raise
+                late = isinstance(error, TimedOutError)
+                break  # The coarser grid's rule meets the edit and the guardrails.
             assert fit.proof is not None
             fits.append(fit)
             proofs.append(fit.proof)
             advance(1)
             if fit.proof.status == "time limit" or time.perf_counter() >= deadline:
                 break
-    fit = _concluded(fits, proofs)
+    fit = _concluded(fits, proofs, late)
     return replace(fit, notes=(*fit.notes, *_cautions(auctions, options, deadline)))
 
 
 fit_weights, fit_reserves = partial(_fit, kinds=(WEIGHT,)), partial(_fit, kinds=(RESERVE, WEIGHT))
+
+
+def _first(
+    around: Callable[[RankRule, int], tuple[RankRule, Fit]], searched: RankRule, auctions: Auctions
+) -> tuple[RankRule, Fit]:
+    """Solve the coarsest grid, around an untuned rule if none near the search's is feasible."""
+    untuned = replace(
+        searched, weights=np.ones_like(searched.weights), reserves=np.zeros_like(searched.reserves)
+    )
+    powers = (0.0, 1.0) if auctions.clicks_differ else (0.0,)
+    *centres, last = searched, *(replace(untuned, ctr_power=power) for power in powers)
+    for centre in centres:
+        with suppress(InfeasibleDesignError):
+            return around(centre, 0)
+    return around(last, 0)
 
 
 def _cautions(auctions: Auctions, options: FitOptions, deadline: float) -> Iterator[str]:
@@ -135,32 +172,43 @@ def best_on_grid(
     options: FitOptions,
     deadline: float,
 ) -> tuple[RankRule, Fit]:
-    """Solve the MIP from ``start``, the centre of ``grid``, which stays unless it is beaten."""
-    share = options.revenue_share
-    model = rank_design(auctions, auctions.first_slot_clicks**start.ctr_power, floor, grid, share)
+    """Solve the MIP from ``start``, the centre of ``grid``, which stays unless it is beaten.
+
+    Under an edit or guardrails it may be infeasible, so only the solver's rule counts.
+    """
+    share, constrained = options.revenue_share, is_constrained(options)
+    factor = auctions.first_slot_clicks**start.ctr_power
+    model = rank_design(auctions, factor, floor, grid, share, pinned=constrained)
+    number = {"all": 0} if auctions.bidder is None else {x: n for n, x in enumerate(start.labels)}
     for (_, step), chosen in model.weight.items():
         chosen.value = int(step == 0)
     for (bidder, level), chosen in model.reserve.items():
-        chosen.value = int(grid.reserves[bidder][level] == start.reserves[bidder])
-    report = solve_by(deadline, model, options)
+        chosen.value = int(grid.reserves[number[bidder]][level] == start.reserves[number[bidder]])
+    rows = guardrail_rows(options, auctions, lambda each: each.rows(auctions))
+    report = solve_design(model, options, rows, deadline)
     rule, incumbent = start, float(earned(start.mechanism(), auctions, share).mean())
     if report.objective is not None:
-        found = _chosen(start, grid, report.values("weight"), report.values("reserve"))
-        if (earns := float(earned(found.mechanism(), auctions, share).mean())) > incumbent * (
-            1 + _NOISE
-        ):
+        found = _chosen(start, model, number)
+        earns = float(earned(found.mechanism(), auctions, share).mean())
+        if constrained:
+            check_measures(report, model, found.mechanism().run(auctions))
+            rule, incumbent = found, earns if options.edit is None else report.objective
+        elif earns > incumbent * (1 + _NOISE):
             rule, incumbent = found, earns
     proof = checked_proof(report, incumbent, auctions, _scope(grid, start.ctr_power))
+    if options.edit is None:  # An edit may set another objective.
+        # Nobody pays above its value, so no blend exceeds the greatest welfare.
+        cap = max(float(earned(ScoredMechanism(), auctions, 0.0).mean()), incumbent)
+        proof = replace(proof, bound=cap if proof.bound is None else min(proof.bound, cap))
     return rule, Fit(mechanism=rule.mechanism(), proof=proof, model=model)
 
 
-def _chosen(start: RankRule, grid: Grid, weight: pd.Series, reserve: pd.Series) -> RankRule:
-    """Read a rule from the model's binary variables."""
-    weights, reserves = grid.weights.copy(), start.reserves.copy()
-    for bidder, step in weight.index[weight > 0.5]:
-        weights[bidder] *= grid.ratio ** int(step)
-    for bidder, level in reserve.index[reserve > 0.5]:
-        reserves[bidder] = grid.reserves[bidder][level]
+def _chosen(start: RankRule, model: pyo.ConcreteModel, number: dict[str, int]) -> RankRule:
+    """Read a rule from the solved model."""
+    weights, reserves = start.weights.copy(), start.reserves.copy()
+    for label in model.weight_of:
+        weights[number[label]] = pyo.value(model.weight_of[label])
+        reserves[number[label]] = pyo.value(model.reserve_of[label])
     return replace(start, weights=weights, reserves=reserves)
 
 
@@ -175,7 +223,7 @@ def _scope(grid: Grid, ctr_power: float) -> str:
     return f"its grid only: {', '.join(parts)}, and ctr_power {ctr_power:g}"
 
 
-def _concluded(fits: list[Fit], proofs: list[OptimalityBound]) -> Fit:
+def _concluded(fits: list[Fit], proofs: list[OptimalityBound], late: bool) -> Fit:
     """Return the fit on the finest grid that has something to say, with a table of all the grids."""
     notes, last = [], len(fits) - 1
     if last and proofs[last].status == "time limit":
@@ -183,7 +231,11 @@ def _concluded(fits: list[Fit], proofs: list[OptimalityBound]) -> Fit:
             notes.append("A finer grid reached the time limit without a better rule.")
             last -= 1
     elif len(fits) < len(_RATIOS):
-        notes.append("The time limit left no time for a finer grid.")
+        notes.append(
+            "The time limit left no time for a finer grid."
+            if late
+            else "A finer grid held no rule that meets the edit and the guardrails."
+        )
     columns = ["status", "incumbent", "bound", "gap", "seconds"]
     grids = pd.DataFrame([proof.to_dict() for proof in proofs], columns=columns)
     grids.insert(0, "ratio", _RATIOS[: len(fits)])

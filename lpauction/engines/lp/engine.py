@@ -70,7 +70,10 @@ class ModelEngine:
 
     def side_payments(self, gains: Floats, last_slot: Ints) -> Floats:
         gaining, owed = np.flatnonzero(gains.any(axis=(1, 2))), np.zeros(len(last_slot))
-        models = (side_payments(gains[row, : last_slot[row], : last_slot[row]]) for row in gaining)
+        models = (
+            side_payments({str(row): gains[row, : last_slot[row], : last_slot[row]]})
+            for row in gaining
+        )
         solved = optimal_values(models, ["side_payment"], self.name, "the side payments' LP")
         owed[gaining] = [by_last_slot[-1] for [by_last_slot] in solved]
         return owed

@@ -1,13 +1,14 @@
 """The best mechanism over finite types: the paper's problem (12), and its slotted problem."""
 
 from collections import defaultdict
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from lpauction.core.arrays import Floats
+from lpauction.core.arrays import Bools, Floats
+from lpauction.formulations.design.blocks import Builder, Key, add_measures, blend
 from lpauction.market.type_space import TypeSpace
 
 
@@ -19,6 +20,20 @@ def size(space: TypeSpace, bayesian: bool) -> int:
         each = 2 + len(types.levels) if types.is_grid else len(types)
         total += each * (len(types) if bayesian else profiles)
     return total
+
+
+def wanted(space: TypeSpace) -> Bools:
+    """Return (profiles, bidders, slots) the entries of x. A worthless slot could only tempt a liar."""
+    return np.stack([types.worth[space.own(i)] > 0 for i, types in enumerate(space.bidders)], 1)
+
+
+def type_labels(space: TypeSpace) -> list[list[str]]:
+    """Return the index of each bidder's types. Those that would read alike are numbered."""
+    described = (space.describe(i) for i in range(len(space.bidders)))
+    return [
+        names if len(set(names)) == len(names) else [f"{x} #{n}" for n, x in enumerate(names, 1)]
+        for names in described
+    ]
 
 
 def optimal_mechanism(
@@ -40,53 +55,58 @@ def optimal_mechanism(
              U(t, t, r) ≤ U(t, t − 1, r)                   threshold
              top value's clicks never fall with max_slot   top_clicks
 
-    Everything is indexed from 0. Payments and constraints are in multiples of ``model.unit``, a
-    power of two near the largest worth; the objective is in the user's money.
+    A profile's label joins its types' with " | ". Payments and constraints are in multiples of
+    ``model.unit``, a power of two near the largest worth. The objective and the measures, whose
+    parts are the bidders, are in the user's money.
     """
-    model = pyo.ConcreteModel("optimal_mechanism")
+    build = Builder("optimal_mechanism")
+    model = build.model
     largest = max(float(types.worth.max()) for types in space.bidders)
     unit = 2.0 ** int(np.frexp(largest)[1])
     model.unit = pyo.Param(initialize=unit)
-    _add_lotteries(model, space, randomised)
-    views = _Views(model, space, bayesian)
+    _add_lotteries(build, space, randomised)
+    views = _Views(build, space, bayesian)
     # Payments are free: a negative one is a side payment.
-    model.pay = pyo.Var(views.crossed([np.arange(len(types))[:, None] for types in space.bidders]))
-    for i, t, r in model.pay:
-        if not space.bidders[i].last_slot[t]:
-            model.pay[i, t, r].bounds = (0, 0)
+    cases = views.crossed([np.arange(len(types))[:, None] for types in space.bidders])
+    build.variables("pay", cases, views.label)
+    revenue, welfare, clicks = ([list[Any]() for _ in space.bidders] for _ in range(3))
+    for (i, t, r), pay in build.pay.items():
+        types, chance = space.bidders[i], views.chance(i, t, r)
+        if not types.last_slot[t]:
+            pay.bounds = (0, 0)
+        revenue[i].append(unit * chance * pay)
+        welfare[i].append(views.mean(i, t, r, chance * types.worth[t]))
+        clicks[i].append(views.mean(i, t, r, chance * types.ctr))
+    add_measures(
+        model,
+        [types.label for types in space.bidders],
+        revenue=list(map(pyo.quicksum, revenue)),
+        welfare=list(map(pyo.quicksum, welfare)),
+        clicks=list(map(pyo.quicksum, clicks)),
+    )
+    model.expected = blend(model, revenue_share)
     worth = [types.worth / unit for types in space.bidders]
 
     def utility(i: int, t: int, s: int, r: int) -> Any:
-        return views.mean(i, s, r, worth[i][t]) - model.pay[i, s, r]
+        return views.mean(i, s, r, worth[i][t]) - build.pay[i, s, r]
 
-    @model.Objective(sense=pyo.maximize)
-    def expected(m: pyo.ConcreteModel) -> object:
-        return pyo.quicksum(
-            unit * views.chance(i, t, r) * term
-            for i, t, r in m.pay
-            for term in (
-                revenue_share * m.pay[i, t, r],
-                views.mean(i, t, r, (1 - revenue_share) * worth[i][t]),
-            )
-        )
-
-    @model.Constraint(views.crossed([types.lies() for types in space.bidders]))
-    def truthful(m: pyo.ConcreteModel, i: int, t: int, s: int, r: int) -> object:
+    @build.constraints(views.crossed([types.lies() for types in space.bidders]), views.label)
+    def truthful(m: Builder, i: int, t: int, s: int, r: int) -> object:
         return utility(i, t, s, r) - utility(i, t, t, r) <= 0
 
-    @model.Constraint(model.pay.index_set())
-    def participation(m: pyo.ConcreteModel, i: int, t: int, r: int) -> object:
+    @build.constraints(cases, views.label)
+    def participation(m: Builder, i: int, t: int, r: int) -> object:
         return -utility(i, t, t, r) <= 0
 
     if between:
         tops = [list(pairwise(level[-1] for level in types.levels)) for types in space.bidders]
 
-        @model.Constraint(views.crossed([types.steps() for types in space.bidders]))
-        def threshold(m: pyo.ConcreteModel, i: int, s: int, t: int, r: int) -> object:
+        @build.constraints(views.crossed([types.steps() for types in space.bidders]), views.label)
+        def threshold(m: Builder, i: int, s: int, t: int, r: int) -> object:
             return utility(i, t, t, r) - utility(i, t, s, r) <= 0
 
-        @model.Constraint(views.crossed(tops))
-        def top_clicks(m: pyo.ConcreteModel, i: int, s: int, t: int, r: int) -> object:
+        @build.constraints(views.crossed(tops), views.label)
+        def top_clicks(m: Builder, i: int, s: int, t: int, r: int) -> object:
             ctr = space.bidders[i].ctr / (space.bidders[i].ctr.max() or 1.0)
             excess = views.mean(i, s, r, ctr) - views.mean(i, t, r, ctr)
             return pyo.Constraint.Skip if isinstance(excess, int) else excess <= 0
@@ -94,34 +114,51 @@ def optimal_mechanism(
     return model
 
 
-def _add_lotteries(model: pyo.ConcreteModel, space: TypeSpace, randomised: bool) -> None:
-    """Give x only the slots that are worth something: any other could only tempt a liar."""
-    wanted = np.stack([types.worth[space.own(i)] > 0 for i, types in enumerate(space.bidders)], 1)
+def _add_lotteries(build: Builder, space: TypeSpace, randomised: bool) -> None:
+    profiles = [" | ".join(each) for each in product(*type_labels(space))]
+    bidders = [types.label for types in space.bidders]
     domain = pyo.NonNegativeReals if randomised else pyo.Binary
-    model.x = pyo.Var(list(map(tuple, np.argwhere(wanted).tolist())), domain=domain)
+    build.variables(
+        "x",
+        map(tuple, np.argwhere(wanted(space)).tolist()),
+        lambda p, i, j: (profiles[p], bidders[i], j + 1),
+        domain=domain,
+    )
     of_bidder, of_slot = defaultdict(list), defaultdict(list)
-    for (p, i, j), chance in model.x.items():
+    for (p, i, j), chance in build.x.items():
         of_bidder[p, i].append(chance)
         of_slot[p, j].append(chance)
 
-    @model.Constraint(list(of_bidder))
-    def one_slot_each(m: pyo.ConcreteModel, p: int, i: int) -> object:
+    @build.constraints(of_bidder, lambda p, i: (profiles[p], bidders[i]))
+    def one_slot_each(m: Builder, p: int, i: int) -> object:
         return sum(of_bidder[p, i]) <= 1
 
-    @model.Constraint(list(of_slot))
-    def one_bidder_each(m: pyo.ConcreteModel, p: int, j: int) -> object:
+    @build.constraints(of_slot, lambda p, j: (profiles[p], j + 1))
+    def one_bidder_each(m: Builder, p: int, j: int) -> object:
         return sum(of_slot[p, j]) <= 1
 
 
 class _Views:
     """What a bidder is taken to know: each profile of its rivals, or only their distribution."""
 
-    def __init__(self, model: pyo.ConcreteModel, space: TypeSpace, bayesian: bool) -> None:
-        self.x, self.space, self.bayesian = dict(model.x.items()), space, bayesian
+    def __init__(self, build: Builder, space: TypeSpace, bayesian: bool) -> None:
+        self.x, self.space, self.bayesian = build.x, space, bayesian
         self.against = [space.against(i).tolist() for i in range(len(space.bidders))]
         self.beliefs = [space.beliefs(i).tolist() for i in range(len(space.bidders))]
+        self.types = types = type_labels(space)
+        self.rivals = [
+            ["mean"]
+            if bayesian
+            else [" | ".join(each) or "none" for each in product(*types[:i], *types[i + 1 :])]
+            for i in range(len(types))
+        ]
 
-    def crossed(self, entries: list[Any]) -> list[tuple[int, ...]]:
+    def label(self, i: int, *key: int) -> tuple[str, ...]:
+        """Return the index of a bidder, some of its types, and a view."""
+        own = (self.types[i][t] for t in key[:-1])
+        return self.space.bidders[i].label, *own, self.rivals[i][key[-1]]
+
+    def crossed(self, entries: list[Any]) -> list[Key]:
         """Return (bidder, *entry, view) for each of each bidder's entries, and each view."""
         return [
             (i, *entry, r)

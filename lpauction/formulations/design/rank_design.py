@@ -16,6 +16,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from lpauction.core.arrays import TIE, Floats, Ints
+from lpauction.formulations.design.blocks import Builder, Key, Label, add_measures, blend
 from lpauction.market.auctions import Auctions
 
 
@@ -36,7 +37,13 @@ class Grid:
 
 
 def rank_design(
-    auctions: Auctions, factor: Floats, floor: Floats, grid: Grid, revenue_share: float
+    auctions: Auctions,
+    factor: Floats,
+    floor: Floats,
+    grid: Grid,
+    revenue_share: float,
+    *,
+    pinned: bool = False,
 ) -> pyo.ConcreteModel:
     """Choose a weight and a reserve for each bidder, for the best mean objective.
 
@@ -60,21 +67,34 @@ def rank_design(
 
     ``within[i, j]`` sums rank[i, 1…j], ``eligible`` sums the reserves that the bid meets, and
     ``ahead`` sums the ``apart`` at which i outranks k. Only ``weight`` and ``reserve`` are binary.
+    A row is indexed by the labels of its auction and its bidder, and is a part of the measures.
 
     Args:
         auctions: all the rows of an auction have the same eligible slots.
         factor: (rows,) what multiplies each row's weight.
         floor: (rows,) each row's reserve is the greater of this and its bidder's.
+        pinned: hold ``revenue`` to the rule's even where the model would gain by understating it.
     """
-    model, sample = pyo.ConcreteModel("rank_design"), _Coefficients(auctions, factor, floor, grid)
-    _choose(model, sample)
-    _rank(model, sample)
-    revenue = _price(model, sample) if revenue_share else 0.0
-    worth = (sample.clicks * auctions.bids[:, None]).tolist()
-    welfare = sum(worth[i][j - 1] * model.rank[i, j] for i, j in model.rank)
-    total = revenue_share * revenue + (1 - revenue_share) * welfare
-    model.mean_objective = pyo.Objective(expr=total / len(auctions), sense=pyo.maximize)
-    return model
+    build, sample = Builder("rank_design"), _Coefficients(auctions, factor, floor, grid)
+    _choose(build, sample)
+    _rank(build, sample)
+    payments = _price(build, sample)
+    if pinned or not revenue_share:
+        _pin(build, sample)
+    rates, count = (sample.clicks / len(auctions)).tolist(), len(auctions)
+    clicks = [
+        sum(rates[i][j - 1] * build.rank[i, j] for j in sample.ranks(i))
+        for i in range(auctions.rows)
+    ]
+    add_measures(
+        build.model,
+        sample.row_labels,
+        revenue=[payment / count for payment in payments],
+        welfare=[bid * won for bid, won in zip(auctions.bids.tolist(), clicks, strict=True)],
+        clicks=clicks,
+    )
+    build.model.mean_objective = blend(build.model, revenue_share)
+    return build.model
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +110,23 @@ class _Coefficients:
     def bidder(self) -> list[int]:
         bidder = self.auctions.bidder
         return [0] * self.auctions.rows if bidder is None else bidder.tolist()
+
+    @cached_property
+    def row_labels(self) -> list[tuple[str, str]]:
+        auctions = map(self.auctions.label, self.auctions.auction.tolist())
+        return list(zip(auctions, self.auctions.bidder_names().tolist(), strict=True))
+
+    def label(self, kinds: str) -> Label:
+        """Label keys whose places are, by letter: a bidder, t auction, i row, k rival, n number."""
+        bidders = ("all",) if self.auctions.bidder is None else self.auctions.bidder_labels
+        names: dict[str, Label] = {
+            "a": lambda a: (bidders[a],),
+            "t": lambda t: (self.auctions.label(t),),
+            "i": lambda i: self.row_labels[i],
+            "k": lambda k: self.row_labels[k][1:],
+            "n": lambda n: (n,),
+        }
+        return lambda *key: sum((names[c](n) for c, n in zip(kinds, key, strict=True)), ())
 
     @cached_property
     def clicks(self) -> Floats:
@@ -142,72 +179,82 @@ class _Coefficients:
         return {pair: dict(leads(*pair)) for pair in self.rivals}
 
 
-def _choose(model: pyo.ConcreteModel, sample: _Coefficients) -> None:
+def _choose(build: Builder, sample: _Coefficients) -> None:
     """Add the choice of parameters, and the ratio that it implies for each pair who meet."""
     grid, bidders = sample.grid, sorted(set(sample.bidder))
     met = sorted({(sample.bidder[i], sample.bidder[k]) for i, k in sample.rivals})
     pairs = [(a, b) for a, b in met if a < b]
-    model.weight = pyo.Var([(a, g) for a in bidders for g in grid.steps[a]], domain=pyo.Binary)
-    model.reserve = pyo.Var(
-        [(a, r) for a in bidders for r in range(len(grid.reserves[a]))], domain=pyo.Binary
-    )
-    model.both = _shares(
-        [(a, b, *gh) for a, b in pairs for gh in product(grid.steps[a], grid.steps[b])]
-    )
-    model.apart = _shares([(a, b, d) for a, b in pairs for d in sample.differences(a, b)])
+    each, label = [(a,) for a in bidders], sample.label
+    steps = [(a, g) for a in bidders for g in grid.steps[a]]
+    levels = [(a, r) for a in bidders for r in range(len(grid.reserves[a]))]
+    build.variables("weight", steps, label("an"), domain=pyo.Binary)
+    build.variables("reserve", levels, label("an"), domain=pyo.Binary)
+    both = [(a, b, *gh) for a, b in pairs for gh in product(grid.steps[a], grid.steps[b])]
+    build.variables("both", both, label("aann"), bounds=(0, 1))
+    apart = [(a, b, d) for a, b in pairs for d in sample.differences(a, b)]
+    build.variables("apart", apart, label("aan"), bounds=(0, 1))
+    weights, reserves = {}, {}
+    for a in bidders:
+        [name], centre = label("a")(a), float(grid.weights[a])
+        weights[name] = sum(centre * grid.ratio**g * build.weight[a, g] for g in grid.steps[a])
+        reserves[name] = sum(x * build.reserve[a, r] for r, x in enumerate(grid.reserves[a]))
+    build.model.weight_of = pyo.Expression(list(weights), initialize=weights)
+    build.model.reserve_of = pyo.Expression(list(reserves), initialize=reserves)
 
-    @model.Constraint(bidders)
-    def one_weight(m: pyo.ConcreteModel, a: int) -> object:
+    @build.constraints(each, label("a"))
+    def one_weight(m: Builder, a: int) -> object:
         return sum(m.weight[a, g] for g in grid.steps[a]) == 1
 
-    @model.Constraint(bidders)
-    def one_reserve(m: pyo.ConcreteModel, a: int) -> object:
+    @build.constraints(each, label("a"))
+    def one_reserve(m: Builder, a: int) -> object:
         return sum(m.reserve[a, r] for r in range(len(grid.reserves[a]))) == 1
 
-    @model.Constraint([(a, b, g) for a, b in met if a != b for g in grid.steps[a]])
-    def pair_agrees(m: pyo.ConcreteModel, a: int, b: int, g: int) -> object:
+    @build.constraints([(a, b, g) for a, b in met if a != b for g in grid.steps[a]], label("aan"))
+    def pair_agrees(m: Builder, a: int, b: int, g: int) -> object:
         joint = (m.both[a, b, g, h] if a < b else m.both[b, a, h, g] for h in grid.steps[b])
         return sum(joint) == m.weight[a, g]
 
-    @model.Constraint(list(model.apart))
-    def steps_apart(m: pyo.ConcreteModel, a: int, b: int, d: int) -> object:
+    @build.constraints(apart, label("aan"))
+    def steps_apart(m: Builder, a: int, b: int, d: int) -> object:
         joint = (m.both[a, b, g, g + d] for g in grid.steps[a] if g + d in grid.steps[b])
         return m.apart[a, b, d] == sum(joint)
 
 
-def _rank(model: pyo.ConcreteModel, sample: _Coefficients) -> None:
+def _rank(build: Builder, sample: _Coefficients) -> None:
     """Add each row's rank. Whole weights and reserves leave only the rule's own ranking feasible."""
     auctions, rows = sample.auctions, range(sample.auctions.rows)
-    model.rank = _shares([(i, j) for i in rows for j in sample.ranks(i)])
+    label, ranks = sample.label, [(i, j) for i in rows for j in sample.ranks(i)]
+    build.variables("rank", ranks, label("in"), bounds=(0, 1))
     eligible = [
-        sum(model.reserve[sample.bidder[i], r] for r in sample.reserves_met(i)) for i in rows
+        sum(build.reserve[sample.bidder[i], r] for r in sample.reserves_met(i)) for i in rows
     ]
 
-    @model.Constraint(rows)
-    def meets_reserve(m: pyo.ConcreteModel, i: int) -> object:
+    @build.constraints([(i,) for i in rows], label("i"))
+    def meets_reserve(m: Builder, i: int) -> object:
         return _within(m, i, sample.last_rank[i]) <= eligible[i]
 
-    @model.Constraint(
-        [(t, j) for t, i in enumerate(auctions.offsets[:-1]) for j in sample.ranks(i)]
+    @build.constraints(
+        [(t, j) for t, i in enumerate(auctions.offsets[:-1]) for j in sample.ranks(i)], label("tn")
     )
-    def one_bidder_each(m: pyo.ConcreteModel, auction: int, j: int) -> object:
+    def one_bidder_each(m: Builder, auction: int, j: int) -> object:
         return sum(m.rank[i, j] for i in sample.rows(auction)) <= 1
 
-    @model.Constraint(list(model.rank))
-    def no_gap(m: pyo.ConcreteModel, i: int, j: int) -> object:
+    @build.constraints(ranks, label("in"))
+    def no_gap(m: Builder, i: int, j: int) -> object:
         filled = sum(m.rank[k, j] for k in sample.rows(auctions.auction[i]))
         return filled + _within(m, i, j - 1) >= eligible[i]
 
-    @model.Constraint(
-        [(i, k, j) for (i, k), ds in sample.prices.items() if ds for j in sample.ranks(i)]
+    @build.constraints(
+        [(i, k, j) for (i, k), ds in sample.prices.items() if ds for j in sample.ranks(i)],
+        label("ikn"),
     )
-    def in_order(m: pyo.ConcreteModel, i: int, k: int, j: int) -> object:
+    def in_order(m: Builder, i: int, k: int, j: int) -> object:
         ahead = sum(_apart(m, sample, i, k, d) for d in sample.prices[i, k])
         return _within(m, k, j) - _within(m, i, j - 1) <= 2 - ahead - eligible[i]
 
 
-def _price(model: pyo.ConcreteModel, sample: _Coefficients) -> Any:
-    """Add who sets each threshold, and return the revenue. Maximising picks the higher setter."""
+def _price(build: Builder, sample: _Coefficients) -> list[Any]:
+    """Add who sets each threshold, and return each row's payment. Maximising picks the higher."""
     # Below an auction's last rank only the reserve sets thresholds, so those slots count as one.
     ranked = np.arange(sample.clicks.shape[1]) < sample.last_rank[:, None]
     drop = (-np.diff(sample.clicks * ranked, append=0.0)).tolist()
@@ -219,47 +266,69 @@ def _price(model: pyo.ConcreteModel, sample: _Coefficients) -> Any:
     }
     by_reserve = {
         (i, j, r): drop[i][j - 1] * reserve
-        for i, j in model.rank
+        for i, j in build.rank
         for r, reserve in sample.reserves_met(i).items()
         if drop[i][j - 1] * reserve
     }
-    model.by_rival, model.by_reserve = _shares(list(by_rival)), _shares(list(by_reserve))
-    setters, at_rank, at_ratio = (defaultdict[tuple[int, ...], list[Any]](list) for _ in range(3))
-    for (i, j, k, d), share in model.by_rival.items():
+    label = sample.label
+    build.variables("by_rival", by_rival, label("inkn"), bounds=(0, 1))
+    build.variables("by_reserve", by_reserve, label("inn"), bounds=(0, 1))
+    setters, at_rank, at_ratio = (defaultdict[Key, list[Any]](list) for _ in range(3))
+    for (i, j, k, d), share in build.by_rival.items():
         for group in (setters[i, j], at_rank[i, j, k], at_ratio[i, k, d]):
             group.append(share)
-    for (i, j, _), share in model.by_reserve.items():
+    for (i, j, _), share in build.by_reserve.items():
         setters[i, j].append(share)
 
-    @model.Constraint(list(setters))
-    def one_threshold(m: pyo.ConcreteModel, i: int, j: int) -> object:
+    @build.constraints(setters, label("in"))
+    def one_threshold(m: Builder, i: int, j: int) -> object:
         return sum(setters[i, j]) <= _within(m, i, j)
 
-    @model.Constraint(list(at_rank))
-    def rival_is_next(m: pyo.ConcreteModel, i: int, j: int, k: int) -> object:
+    @build.constraints(at_rank, label("ink"))
+    def rival_is_next(m: Builder, i: int, j: int, k: int) -> object:
         return sum(at_rank[i, j, k]) <= m.rank[k, j + 1]
 
-    @model.Constraint(list(at_ratio))
-    def rival_at_ratio(m: pyo.ConcreteModel, i: int, k: int, d: int) -> object:
+    @build.constraints(at_ratio, label("ikn"))
+    def rival_at_ratio(m: Builder, i: int, k: int, d: int) -> object:
         return sum(at_ratio[i, k, d]) <= _apart(m, sample, i, k, d)
 
-    @model.Constraint(list(by_reserve))
-    def reserve_in_force(m: pyo.ConcreteModel, i: int, j: int, r: int) -> object:
+    @build.constraints(by_reserve, label("inn"))
+    def reserve_in_force(m: Builder, i: int, j: int, r: int) -> object:
         return m.by_reserve[i, j, r] <= m.reserve[sample.bidder[i], r]
 
-    from_rivals = sum(amount * model.by_rival[key] for key, amount in by_rival.items())
-    return from_rivals + sum(amount * model.by_reserve[key] for key, amount in by_reserve.items())
+    payments: list[Any] = [0.0] * sample.auctions.rows
+    for amounts, shares in ((by_rival, build.by_rival), (by_reserve, build.by_reserve)):
+        for key, amount in amounts.items():
+            payments[key[0]] += amount * shares[key]
+    return payments
 
 
-def _shares(index: Sequence[tuple[int, ...]]) -> pyo.Var:
-    return pyo.Var(index, bounds=(0, 1))
+def _pin(build: Builder, sample: _Coefficients) -> None:
+    """Keep each threshold, as a share of the bid, at or above the rival's price and the reserve."""
+    bids, threshold = sample.auctions.bids.tolist(), defaultdict[Key, Any](float)
+    for (i, j, k, d), share in build.by_rival.items():
+        threshold[i, j] += sample.prices[i, k][d] / bids[i] * share
+    for (i, j, r), share in build.by_reserve.items():
+        threshold[i, j] += sample.reserves_met(i)[r] / bids[i] * share
+
+    @build.constraints(dict.fromkeys(key[:3] for key in build.by_rival), sample.label("ink"))
+    def at_least_rival(m: Builder, i: int, j: int, k: int) -> object:
+        prices = sample.prices[i, k].items()
+        price = sum(each / bids[i] * _apart(m, sample, i, k, d) for d, each in prices)
+        return threshold[i, j] >= price - (2 - _within(m, i, j) - m.rank[k, j + 1])
+
+    @build.constraints(dict.fromkeys(key[:2] for key in build.by_reserve), sample.label("in"))
+    def at_least_reserve(m: Builder, i: int, j: int) -> object:
+        met = sample.reserves_met(i).items()
+        reserve = sum(each / bids[i] * m.reserve[sample.bidder[i], r] for r, each in met)
+        return threshold[i, j] >= reserve - (1 - _within(m, i, j))
 
 
-def _within(model: pyo.ConcreteModel, row: int, rank: int) -> Any:
-    return sum(model.rank[row, j] for j in range(1, rank + 1))
+def _within(build: Builder, row: int, rank: int) -> Any:
+    return sum(build.rank[row, j] for j in range(1, rank + 1))
 
 
-def _apart(model: pyo.ConcreteModel, sample: _Coefficients, i: int, k: int, d: int) -> Any:
+def _apart(build: Builder, sample: _Coefficients, i: int, k: int, d: int) -> Any:
     """Return 1 if k's bidder stands d steps above i's, else 0."""
     a, b = sample.bidder[i], sample.bidder[k]
-    return 1 if a == b else model.apart[a, b, d] if a < b else model.apart[b, a, -d]
+    return 1 if a == b else build.apart[a, b, d] if a < b else build.apart[b, a, -d]
