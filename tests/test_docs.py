@@ -126,7 +126,9 @@ def test_the_api_page_has_each_name_with_its_arguments(name):
 def test_each_formulation_has_a_page_that_names_its_constraints(module):
     pages = [read(page) for page in (DOCS / "formulations").glob("*.md")]
     [page] = [text for text in pages if short(module) in text]
-    constraints = re.findall(r"@model\.Constraint\(.*\)\s+def (\w+)", read(module))
+    constraints = re.findall(
+        r"(?s)@(?:model\.Constraint|build\.constraints)\(.*?def (\w+)", read(module)
+    )
     assert [name for name in constraints if f"`{name}`" not in page] == []
 
 
