@@ -14,8 +14,15 @@ from lpauction.core.errors import InputError, check_choice
 from lpauction.core.progress import portion, track
 from lpauction.designs.by_keyword import fit_by_keyword
 from lpauction.designs.family import FAMILIES, Family, Fit, FitOptions
-from lpauction.designs.forecast import cautions, forecast, frontier_points, period_of
+from lpauction.designs.forecast import cautions, forecast, frontier_points, guardrails, period_of
 from lpauction.designs.result import CTR_BASELINE, TUNED, Design
+from lpauction.designs.tuning.guarded import GuardedFit
+from lpauction.designs.tuning.trials import quietened
+from lpauction.designs.tuning.users_family import (
+    FamilySource,
+    UsersFamily,
+    differs_only_in_reserves,
+)
 from lpauction.evaluation.forecast.backtest import Backtest
 from lpauction.evaluation.guardrails import parse_guardrails
 from lpauction.evaluation.holdout import splits
@@ -27,15 +34,13 @@ from lpauction.evaluation.upper_bound import upper_bound
 from lpauction.files.mechanisms import MechanismSource, load_mechanism
 from lpauction.logs.parts import Parts, as_parts
 from lpauction.market.auctions import Auctions
-from lpauction.mechanisms.base import Mechanism
-from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 
 _MEASURING = 0.4  # about what the forecast costs, as a share of one fit on the whole log
 
 
 def design(
     auctions: Auctions | Parts,
-    family: str,
+    family: FamilySource,
     *,
     objective: str | float = "revenue",
     method: str | None = None,
@@ -62,7 +67,8 @@ def design(
     Args:
         auctions: the log, whose bids are treated as values.
         family: "reserves", which keeps the baseline and tunes its reserves; or the truthful "rank",
-            "rank-reserve", "myerson", "affine", "posted-prices" or "optimal".
+            "rank-reserve", "myerson", "affine", "posted-prices" or "optimal". Or your own: a
+            mechanism file or dict in which numbers are ``{"tune": [low, high]}``.
         objective: "revenue", "welfare", or s for the blend s × revenue + (1 − s) × welfare.
         method: "search", "mip", or for "rank" also "exact". The default is "mip" for
             "posted-prices" and "optimal".
@@ -87,7 +93,9 @@ def design(
         rng: draws the held-out auctions and the search's starts.
     """
     parts = as_parts(auctions)
-    chosen = FAMILIES[check_choice("family", family, FAMILIES)]
+    own = None if isinstance(family, str) and family in FAMILIES else UsersFamily.of(family)
+    family = own.name if own else str(family)
+    chosen = own.family if own else FAMILIES[family]
     kind: Callable[..., FitOptions] = FitOptions
     if family == "optimal":
         from lpauction.designs.optimal.fit import OptimalOptions  # Pyomo is slow to import.
@@ -128,6 +136,8 @@ def design(
     quiet = vetted(rule, parts)
     if baseline is not None:  # A rule that does not fit the log is better found before a search.
         quiet.run(split.fitted.take(slice(1)), rng=0)
+    if own:
+        vetted(own.middle, parts)
     options = replace(options, at_least=parse_guardrails(at_least, quiet, split.fitted))
 
     # Where bids drift, old auctions are dropped, unless a keyword that went with them needs a design.
@@ -138,21 +148,22 @@ def design(
     shares = np.linspace(0, 1, frontier).tolist()
     blends = [each for each in dict.fromkeys((share, *shares)) if holdout or each != share]
     measuring = _MEASURING * split.fitted.rows
-    work = fitted.rows + len(blends) * sum(each.rows for each in seen) + measuring
+    fits = len(blends) + bool(options.at_least)
+    work = fitted.rows + fits * sum(each.rows for each in seen) + measuring
     with track(f"Tuning {family}", work) as advance:
-        tuner = _Tuner(chosen, options, advance)
+        tuner = _Tuner(chosen, own, options, advance)
         # The whole log goes first, so that a model too large for it is refused at once.
-        final = _with_side_payments(tuner.fit(fitted, share, fitting), fitted)
-        tried = {share: [_quietened(final.mechanism)]}
+        final = _with_side_payments(tuner.fit(fitted, share, fitting, strict=True), fitted)
+        tried = {share: [quietened(final.mechanism)]}
         for each in blends:
-            tried[each] = [_quietened(tuner.fit(some, each, trying).mechanism) for some in seen]
+            tried[each] = [quietened(tuner.fit(some, each, trying).mechanism) for some in seen]
         backtest = Backtest(
             parts=parts,
             split=split,
             name=rule.name if rule.name != TUNED else f"{TUNED} (today)",
             baseline=quiet,
             rules=tried[share],
-            final=_quietened(final.mechanism),
+            final=quietened(final.mechanism),
             share=share,
             seed=redrawing,
         )
@@ -165,6 +176,8 @@ def design(
                 baseline=backtest.name,
                 baseline_rule=rule,
                 baseline_is_today=baseline is not None,
+                keeps_pricing=chosen.amends
+                or bool(own and differs_only_in_reserves(final.mechanism, rule)),
                 auctions=parts.count,
                 fitted_on=len(fitted),
                 fit=final,
@@ -178,6 +191,11 @@ def design(
                 period=period_of(backtest),
                 cautions=tuple(cautions(backtest, len(fitted), own_terms)),
             )
+            if options.at_least:
+                free = replace(tuner, options=replace(options, at_least=()))
+                seed = trying if holdout else fitting
+                rules = [quietened(free.fit(some, share, seed).mechanism) for some in seen]
+                found = guardrails(found, backtest, options.at_least, rules)
             if not holdout:
                 return found
             # Where click rates differ, ranking by bid alone is easy to beat, and few would run it.
@@ -190,28 +208,34 @@ def design(
 @dataclass(frozen=True)
 class _Tuner:
     family: Family
+    own: UsersFamily | None
     options: FitOptions
     advance: Callable[[float], None]
 
-    def fit(self, auctions: Auctions, share: float, seed: int) -> Fit:
+    def fit(self, auctions: Auctions, share: float, seed: int, strict: bool = False) -> Fit:
+        """Fit one blend. Unless ``strict``, a rule that misses a guardrail is left to be measured."""
         options = replace(self.options, revenue_share=share)
         with portion(self.advance, auctions.rows):
-            if not self.family.amends:
-                return fit_by_keyword(auctions, self.family, options, generator(seed))
-            return self.family.fitter(options.method)(auctions, options, generator(seed))
+            if self.own:
+                return self.own.fit(auctions, options, generator(seed), strict)
+            refit = partial(self._by_family, auctions, seed)
+            if not options.at_least:
+                return refit(options)
+            guarded = GuardedFit(refit, auctions, options, self.family.amends, generator(seed))
+            return guarded.keeping(refit(options), strict)
+
+    def _by_family(self, auctions: Auctions, seed: int, options: FitOptions) -> Fit:
+        if not self.family.amends:
+            return fit_by_keyword(auctions, self.family, options, generator(seed))
+        return self.family.fitter(options.method)(auctions, options, generator(seed))
 
 
 def _with_side_payments(fit: Fit, auctions: Auctions) -> Fit:
     """Add their table, unless the fitter has given its own."""
     if "side_payments" in fit.tables:
         return fit
-    table = side_payment_table(_quietened(fit.mechanism), auctions)
+    table = side_payment_table(quietened(fit.mechanism), auctions)
     return fit if table is None else replace(fit, tables={**fit.tables, "side_payments": table})
-
-
-def _quietened(rule: Mechanism) -> Mechanism:
-    """Return a fitted rule for use on parts of its log, in which a segment may match nothing."""
-    return replace(rule, quiet=True) if isinstance(rule, ScoredMechanism) else rule
 
 
 def _gain(backtest: Backtest) -> Gain:

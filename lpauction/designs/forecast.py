@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lpauction.core.arrays import Floats
 from lpauction.designs.family import FitOptions
 from lpauction.designs.result import TUNED, Design, FrontierPoint, Period
 from lpauction.designs.value_range import revenue_range
@@ -13,7 +14,10 @@ from lpauction.evaluation.forecast import slices
 from lpauction.evaluation.forecast.backtest import Backtest
 from lpauction.evaluation.forecast.live_test import live_test
 from lpauction.evaluation.forecast.stress import stresses
+from lpauction.evaluation.guardrails import Guardrail, GuardrailCheck, paired_gain
+from lpauction.evaluation.holdout.clusters import by_groups
 from lpauction.evaluation.holdout.standing import bids_stand, effective_count, independent_bids
+from lpauction.evaluation.intervals import Gain
 from lpauction.mechanisms.base import Mechanism
 
 _FEW_BIDS, _FEW_DAYS = 200, 3
@@ -35,12 +39,38 @@ def forecast(found: Design, backtest: Backtest, options: FitOptions) -> Design:
         by_day=tuple(slices.by_day(backtest)),
         by_segment=tuple(slices.by_segment(backtest, columns)),
     )
-    if not found.beats_default:
+    if not found.beats_default or found.broken_guardrails:
         return found
     days = found.period.days if found.period else None
     daily = found.auctions / days if days else None
     test = live_test(*backtest.amounts("objective"), gain.absolute.estimate, daily)
     return replace(found, live_test=test)
+
+
+def guardrails(
+    found: Design, backtest: Backtest, asked: Sequence[Guardrail], unguarded: Sequence[Mechanism]
+) -> Design:
+    """Add each guardrail's held-out figure, and the revenue lost against the ``unguarded`` fits."""
+    folds, checks = backtest.split.folds, []
+    tested = folds[0].tested if len(folds) == 1 else None
+
+    def gain(amounts: Sequence[Sequence[Floats]]) -> Gain:
+        """Take the two sides of each fold. Several folds are several spans of days."""
+        after, before = (np.concatenate(side) for side in zip(*amounts, strict=True))
+        plain = paired_gain(after, before, tested)
+        if tested is None and backtest.calendar:
+            return plain.widened(by_groups(after, before, backtest.day))
+        return plain
+
+    for each in asked:
+        amounts = [[each.amounts(side) for side in pair] for pair in backtest.outcomes]
+        dual = found.fit.guardrail_duals.get(each.name)
+        checks.append(GuardrailCheck(each.name, each.share, gain(amounts), dual))
+    revenues = [
+        (tuned.revenue, rule.run(tuned.auctions, rng=backtest.seed).revenue)
+        for (tuned, _), rule in zip(backtest.outcomes, unguarded, strict=True)
+    ]
+    return replace(found, guardrails=tuple(checks), against_unguarded=gain(revenues))
 
 
 def period_of(backtest: Backtest) -> Period | None:

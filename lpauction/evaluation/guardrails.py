@@ -2,15 +2,21 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, astuple, dataclass
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
-from lpauction.core.arrays import Bools, Floats
+from lpauction.core.arrays import TIE, Bools, Floats
 from lpauction.core.errors import InputError, suggestion
+from lpauction.evaluation.holdout import clusters
+from lpauction.evaluation.holdout.periods import Calendar
+from lpauction.evaluation.holdout.standing import bids_stand
+from lpauction.evaluation.intervals import Gain, Interval, PairedSums
 from lpauction.market.auctions import Auctions
 from lpauction.market.outcome import Outcome
+from lpauction.market.roles import usual_role
 from lpauction.mechanisms.base import Mechanism
 
 MEASURES = ("welfare", "surplus", "revenue", "clicks")
@@ -107,6 +113,14 @@ def _parsed(key: str, share: object, rule: Mechanism, auctions: Auctions) -> Ite
         return
     column, *named = group
     codes, labels = auctions.coded(column)
+    role = usual_role(column)
+    if role == "shown":
+        raise InputError(
+            f'The guardrail on {key} goes by "{column}", which follows from the bids. Use a column '
+            "that is settled before them, such as the device."
+        )
+    if role in ("bidder", "keyword") and column not in auctions.attributes:
+        column = role
     values = [str(label) for label in labels[np.unique(codes)]]
     if named and named[0] not in values:
         raise InputError(
@@ -115,3 +129,49 @@ def _parsed(key: str, share: object, rule: Mechanism, auctions: Auctions) -> Ite
         )
     for value in named or values:
         yield Guardrail(measure, float(share), rule, column, value)
+
+
+def paired_gain(amounts: Floats, before: Floats, auctions: Auctions | None = None) -> Gain:
+    """Compare amounts. With their ``auctions``, allow for shared days and standing bids."""
+    gain = PairedSums.of(amounts, before).gain()
+    if auctions is None:
+        return gain
+    if (calendar := Calendar.of(auctions)) and np.ptp(day := calendar.day(auctions)):
+        gain = gain.widened(clusters.by_groups(amounts, before, day))
+    if bids_stand(auctions):
+        gain = gain.widened(clusters.by_bids(amounts, before, auctions))
+    return gain
+
+
+@dataclass(frozen=True)
+class GuardrailCheck:
+    """How a design keeps one guardrail: on held-out auctions, if there are any.
+
+    Attributes:
+        at_least: the share of the baseline's amount that was asked for.
+        gain: the guarded amount per auction, against the baseline's.
+        dual: the objective lost for each further unit of that amount; None without a model's duals.
+    """
+
+    name: str
+    at_least: float
+    gain: Gain
+    dual: float | None = None
+
+    @property
+    def share(self) -> Interval | None:
+        """The share of the baseline's amount that is kept; None unless that is positive."""
+        if self.gain.relative is None or self.gain.baseline < 0:
+            return None
+        estimate, *ends = astuple(self.gain.relative)
+        return Interval(1 + estimate, *(None if end is None else 1 + end for end in ends))
+
+    @property
+    def kept(self) -> bool:
+        """Whether the amount reaches its floor."""
+        floor = self.at_least * self.gain.baseline
+        return self.gain.mean >= floor - TIE * abs(floor)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields as plain values, fit for JSON."""
+        return asdict(self) | {"share": self.share and asdict(self.share), "kept": self.kept}

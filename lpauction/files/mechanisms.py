@@ -66,7 +66,7 @@ def load_mechanism(source: MechanismSource) -> Mechanism:
         return from_code(source)
     if Path(source).suffix.lower() == ".py":
         return read_python(os.fspath(source))
-    return from_keys(_read_toml(Path(source)), os.fspath(source))
+    return from_keys(read_toml(Path(source)), os.fspath(source))
 
 
 def save_mechanism(mechanism: MechanismSource, path: str | os.PathLike[str]) -> None:
@@ -80,7 +80,8 @@ def save_mechanism(mechanism: MechanismSource, path: str | os.PathLike[str]) -> 
         temporary.write_text(text, encoding="utf-8")
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, Any]:
+    """Return the keys of a mechanism file."""
     try:
         with path.open("rb") as file:
             return read_keys(file, str(path))

@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
 
+from lpauction.core.errors import InputError
 from lpauction.mechanisms.base import Mechanism
 from lpauction.mechanisms.schema import scored as schema
 from lpauction.mechanisms.schema.fields import Fields
+from lpauction.mechanisms.schema.ranges import ranges_in
 from lpauction.mechanisms.scored.mechanism import FORMAT_2_KEYS
 
 # The allocations that are not scores and thresholds, and the module whose ``parse`` reads each.
@@ -16,6 +18,11 @@ _OTHERS = {"posted-prices": "posted_prices", "table": "table.schema"}
 def from_keys(keys: Mapping[str, Any], name: str) -> Mechanism:
     """Validate ``keys``. ``name`` labels the mechanism, and is the place that errors give."""
     fields = Fields(keys, name)
+    if tuned := next(ranges_in(keys, name), None):
+        raise InputError(
+            f"{fields.place(tuned.key)} is a range to tune, so this is a family and not one "
+            "mechanism. Give it to design as --family, and use the file that --out writes."
+        )
     if "format" in fields and (keys["format"] not in (1, 2) or isinstance(keys["format"], bool)):
         fields.refuse("format", "This release reads formats 1 and 2; a later one needs an upgrade.")
     if keys.get("format") == 1 and (new := [key for key in FORMAT_2_KEYS if key in fields]):

@@ -1,0 +1,139 @@
+"""Guardrails for any family: a model takes them as constraints, and any other fit is eased."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lpauction.core.arrays import Floats
+from lpauction.core.errors import InputError, SolverError
+from lpauction.designs.evidence import highest_bids
+from lpauction.designs.family import Fit, FitOptions
+from lpauction.designs.floors import Floors
+from lpauction.designs.reserves.evidence import TodaysTerms
+from lpauction.designs.reserves.findings import terms_table
+from lpauction.designs.tuning.dials import PriceDials, TermDials, Where
+from lpauction.designs.tuning.trials import Trial, Trials
+from lpauction.evaluation.holdout.standing import bids_stand
+from lpauction.market.auctions import Auctions
+from lpauction.mechanisms.posted_prices import PostedPrices
+from lpauction.mechanisms.scored.mechanism import ScoredMechanism
+
+_MOST_GROUPS = 6
+_HALVINGS = 9
+_EASED = (
+    "The family's best rule would not safely keep the guardrails, so its terms were eased by a "
+    "search. Any further note on the fit is about the rule before that."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class GuardedFit:
+    """Fits a family to ``auctions`` under ``options.at_least``.
+
+    Attributes:
+        refit: the family's own fit, under any options.
+        amends: whether the family keeps the baseline, and changes only some terms.
+    """
+
+    refit: Callable[[FitOptions], Fit]
+    auctions: Auctions
+    options: FitOptions
+    amends: bool
+    rng: np.random.Generator
+
+    def keeping(self, first: Fit, strict: bool) -> Fit:
+        """Go on from the family's ``first`` fit. If ``strict``, refuse what cannot be kept."""
+        trials = Trials.starting(first, self.auctions, self.options, self.rng)
+        start = trials.best
+        if start.shortfall and first.proof and self.options.method == "mip":
+            with suppress(InputError, SolverError):  # The margin may be more than the model has.
+                trials.attempt(self.refit(self._with_margins(start)))
+            # A margin moves with the rule, so the second solve's is as good as kept.
+            if trials.best.merit[0] or not isinstance(
+                first.mechanism, ScoredMechanism | PostedPrices
+            ):
+                return trials.best.fit
+        if not start.shortfall or not isinstance(first.mechanism, ScoredMechanism | PostedPrices):
+            return first
+        for source, dials in self._dials(start, trials):
+            if dials.count:
+                starts = np.linspace(0, 1, 9)[:, None].repeat(dials.count, axis=1)
+                trials.search(lambda x, s=source, d=dials: _eased(s, d, x), starts)  # type: ignore[misc]
+        return self._described(trials.result(strict), first)
+
+    def _with_margins(self, trial: Trial) -> FitOptions:
+        """Raise each floor by its margin, and by what the model's sample overstated."""
+        margins = (trial.margins + np.maximum(-trial.spare, 0.0)).tolist()
+        pairs = zip(self.options.at_least, margins, strict=True)
+        return replace(self.options, at_least=tuple(replace(it, margin=more) for it, more in pairs))
+
+    def _blend(self, share: float) -> Fit:
+        return self.refit(replace(self.options, revenue_share=share, method="search", at_least=()))
+
+    def _dials(self, start: Trial, trials: Trials) -> Iterator[tuple[Fit, TermDials | PriceDials]]:
+        """Try the fit to the opposite blend, and yield ways to ease a fit towards it or the baseline."""
+        guardrails, share = self.options.at_least, self.options.revenue_share
+        worst = guardrails[int(np.argmin(start.spare - start.margins))]
+        opposite = float(worst.measure == "revenue")
+        other = trials.attempt(self._blend(opposite)) if opposite != share else start
+        rich, poor = (other.fit, start.fit) if opposite else (start.fit, other.fit)
+        rule, today = rich.mechanism, guardrails[0].baseline
+        if isinstance(rule, PostedPrices):
+            least = float(
+                Floors.of(self.options.baseline, self.auctions).by_row(self.auctions).min()
+            )
+            top = float(highest_bids(self.auctions).max())
+            yield rich, PriceDials(rule, self.auctions.slots, least, top)
+            return
+        assert isinstance(rule, ScoredMechanism)
+        if self.amends:
+            trials.attempt(replace(start.fit, mechanism=today))
+        elif any(terms.prior for terms in rule.tables) and not other.shortfall:
+            self._bisect(trials, share, opposite)
+        ends = [each for each in (poor.mechanism, today) if isinstance(each, ScoredMechanism)]
+        for end in ends[: 1 if ends[0] == ends[-1] else 2]:
+            yield rich, TermDials(rule, end, self.auctions, self._groups(start), not self.amends)
+
+    def _bisect(self, trials: Trials, broken: float, kept: float) -> None:
+        """Priors have no dial. A blend is the Lagrangian, so find the nearest that keeps all."""
+        for _ in range(_HALVINGS):
+            middle = (broken + kept) / 2
+            if trials.attempt(self._blend(middle)).shortfall:
+                broken = middle
+            else:
+                kept = middle
+
+    def _groups(self, trial: Trial) -> list[Where]:
+        """Return the groups that fall furthest short. Terms for a standing bid reward shading."""
+        barred = "bidder" if bids_stand(self.auctions) and not self.options.own_terms else None
+        spare, groups = trial.spare - trial.margins, []
+        for place in np.argsort(spare)[: np.count_nonzero(spare < 0)]:
+            each = self.options.at_least[place]
+            if each.column not in (None, barred):
+                group = {str(each.column): str(each.value)}
+                groups += [group] * (group not in groups)
+        return groups[:_MOST_GROUPS]
+
+    def _described(self, fit: Fit, first: Fit) -> Fit:
+        """Restate the change to today's rule, for a family that makes one."""
+        rule, today = fit.mechanism, self.options.at_least[0].baseline
+        if not (self.amends and isinstance(rule, ScoredMechanism)) or rule is first.mechanism:
+            return fit
+        assert isinstance(today, ScoredMechanism)
+        guarded = (each.column for each in self.options.at_least if each.column)
+        by = tuple(dict.fromkeys((*self.options.by, *guarded)))
+        terms = terms_table(TodaysTerms(self.auctions, today, 1.0, by, 0), rule)
+        change = "Set the reserves and other terms in the table, which keep the guardrails."
+        return replace(
+            fit,
+            mechanism=replace(rule, name=first.mechanism.name),
+            tables={"terms": terms},
+            change="Change nothing." if rule == today else change,
+        )
+
+
+def _eased(source: Fit, dials: TermDials | PriceDials, settings: Floats) -> Fit:
+    """What a solver proved of the ``source`` does not hold for this rule, and is dropped."""
+    return Fit(mechanism=dials.turned(settings), notes=(_EASED, *source.notes))
