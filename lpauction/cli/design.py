@@ -32,13 +32,35 @@ def _objective(_context: object, _option: object, given: str) -> str | float:
         return given
 
 
+def _at_least(_context: object, _option: object, given: tuple[str, ...]) -> dict[str, float] | None:
+    shares: dict[str, float] = {}
+    for each in given:
+        name, _, share = each.rpartition("=")
+        if name in shares:
+            raise click.BadParameter(f"{name} is given twice. Keep one.")
+        try:
+            shares[name] = float(share if name else "")
+        except ValueError:
+            raise click.BadParameter(f'"{each}" is not NAME=SHARE, as in welfare=0.95.') from None
+    return shares or None
+
+
 @click.command()
 @options.takes_log
 @click.option(
     "--family",
     required=True,
-    type=click.Choice(choices.FAMILIES),
-    help="What to tune. Start with reserves, which keeps today's rule; the others replace it.",
+    metavar="NAME|FILE.toml",
+    help=f"What to tune: {', '.join(choices.FAMILIES)}, or a mechanism file with ranges. "
+    "Start with reserves, which keeps today's rule; the others replace it.",
+)
+@click.option(
+    "--at-least",
+    multiple=True,
+    callback=_at_least,
+    metavar="NAME=SHARE",
+    help="Keep this share of the baseline's welfare, surplus, revenue or clicks. clicks:COLUMN:VALUE "
+    "guards one group, and surplus:bidder each bidder. Repeatable.",
 )
 @click.option("--baseline", metavar="M", help="Today's rule. The gain is measured against it.")
 @click.option(
@@ -125,20 +147,26 @@ def design(
       lpauction design bids.csv --ctr ctr.csv --family reserves --baseline gsp
       lpauction design bids.csv --ctr ctr.csv --family rank-reserve --out tuned.toml
       lpauction design bids.csv --ctr ctr.csv --family myerson --html report.html
+      lpauction design bids.csv --ctr ctr.csv --family affine --at-least welfare=0.98
     """
     from lpauction.designs import result as results
     from lpauction.designs.family import FAMILIES
+    from lpauction.designs.tuning.users_family import UsersFamily
     from lpauction.files.mechanisms import save_mechanism
     from lpauction.files.output.tables import check_format
     from lpauction.files.tables.options import ReadOptions
     from lpauction.files.type_table import is_type_table
     from lpauction.report.terminal.designs import design_parts, fit_parts
 
-    log.check_outputs(out, table, export, html, inputs=[how["baseline"]] if how["baseline"] else [])
+    inputs = [how["baseline"]] if how["baseline"] else []
+    if family not in FAMILIES:  # A slip in the family is better found before a long read.
+        inputs.append(UsersFamily.of(family).name)
+    log.check_outputs(out, table, export, html, inputs=inputs)
     if table is not None:
         check_format(table, 1)
     _check_page(html)
-    if export is not None and (how["method"] or next(iter(FAMILIES[family].methods))) != "mip":
+    default = next(iter(FAMILIES[family].methods)) if family in FAMILIES else "search"
+    if export is not None and (how["method"] or default) != "mip":
         raise InputError("A search has no model to export. Drop --export, or use --method mip.")
     evidence, written = None, " and ".join(filter(None, (out, table)))
     if family == "optimal" and is_type_table(log.bids, log.columns, ReadOptions(**log.reading)):
@@ -206,7 +234,7 @@ def _over_types(log: options.LogArguments, how: dict[str, Any]) -> Fit:
             f"{log.bids} is a table of types, which is solved exactly as it stands. "
             "Drop --frontier, --bins and --method; --objective SHARE gives any one blend."
         )
-    for name in ("baseline", "by", "holdout_by", "own_terms"):
+    for name in ("baseline", "by", "holdout_by", "own_terms", "at_least"):
         if how[name]:
             flag = name.replace("_", "-")
             raise InputError(f"{log.bids} is a table of types, not a bid log. Drop --{flag}.")

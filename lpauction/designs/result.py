@@ -14,10 +14,10 @@ from lpauction.evaluation.forecast.backtest import TUNED as TUNED
 from lpauction.evaluation.forecast.live_test import LiveTest
 from lpauction.evaluation.forecast.slices import Slice
 from lpauction.evaluation.forecast.stress import Stress
+from lpauction.evaluation.guardrails import GuardrailCheck
 from lpauction.evaluation.intervals import Gain, Interval
 from lpauction.evaluation.upper_bound import UpperBound
 from lpauction.mechanisms.base import Mechanism
-from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -81,6 +81,9 @@ class Design:
         gain_over_ctr: the same against "rank-ctr", for a rank rule where click rates differ.
         ceiling: what no truthful mechanism can beat there, or on the whole log with none held out.
         frontier: designs from all welfare to all revenue, measured as ``ceiling`` is.
+        guardrails: how each is kept, and ``against_unguarded`` the revenue against that of the
+            same design without them; both measured as ``ceiling`` is.
+        keeps_pricing: whether the rule is the baseline with other reserves, so that bids may stay.
     """
 
     family: str
@@ -106,6 +109,9 @@ class Design:
     period: Period | None = None
     live_test: LiveTest | None = None
     cautions: tuple[str, ...] = (BIDS_AS_VALUES,)
+    guardrails: tuple[GuardrailCheck, ...] = ()
+    against_unguarded: Gain | None = None
+    keeps_pricing: bool = False
 
     def __repr__(self) -> str:
         return f"<Design: {self.family} on {self.auctions:,} auctions. {self.verdict}>"
@@ -142,12 +148,18 @@ class Design:
         return self.gain.is_clear and all(each.survived for each in self.stress)
 
     @property
+    def broken_guardrails(self) -> tuple[str, ...]:
+        """The names of the ``guardrails`` that are not kept."""
+        return tuple(each.name for each in self.guardrails if not each.kept)
+
+    @property
     def recommended(self) -> bool:
-        """Whether the rule beats the one that runs today, and bids under it can be foreseen."""
+        """Whether the rule beats today's within the guardrails, and bids under it can be foreseen."""
         # A table that is truthful only on its types, or on average, invites lies that no replay sees.
-        foreseen = self.mechanism.truthful or isinstance(self.mechanism, ScoredMechanism)
+        foreseen = self.mechanism.truthful or self.keeps_pricing
         worth_it = self.gain is not None and not self.gain.is_negligible
-        return foreseen and worth_it and self.baseline_is_today and bool(self.beats_default)
+        wins = bool(self.beats_default) and not self.broken_guardrails
+        return foreseen and worth_it and self.baseline_is_today and wins
 
     @property
     def total_gain(self) -> Interval | None:
@@ -174,10 +186,12 @@ class Design:
         if self.gain.is_clear and not self.beats_default:
             lost = "; ".join(each.name for each in self.stress if not each.survived)
             said += f" The gain is lost under stress: {lost}."
+        if broken := self.broken_guardrails:
+            said += f" It breaks the guardrail on {', '.join(broken)} there."
         if not self.baseline_is_today:
             return f"{said} That is a textbook rule: give the one that runs today with --baseline."
         advice = "Adopt it if a live test agrees." if self.recommended else "Keep today's rule."
-        if self.beats_default and not self.recommended:
+        if self.beats_default and not (self.recommended or broken):
             why = "is not known to be truthful"
             advice = f"But the tuned rule {'gains under 0.1%' if self.gain.is_negligible else why}. {advice}"
         return f"{said} {advice}"
@@ -242,6 +256,8 @@ class Design:
             "held_out_by": self.held_out_by,
             "how_held_out": self.how_held_out,
             "held_out": self.held_out and self.held_out.to_dict(),
+            "guardrails": [each.to_dict() for each in self.guardrails],
+            "against_unguarded": self.against_unguarded and self.against_unguarded.to_dict(),
             "ceiling": self.ceiling.to_dict(),
             "frontier": [point.to_dict() for point in self.frontier],
             **fit_summary(self.fit),

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 
-from lpauction.core.display import counted
+from lpauction.core.display import amount, counted
 from lpauction.designs.result import CTR_BASELINE, TUNED, Design
 from lpauction.evaluation.intervals import Gain
 from lpauction.report.words import gain_words, gained, money, opening, percent, quoted
 from lpauction.workflows.candidates import keeps_pricing
 
 _LONG_TEST = 56  # days
+_MOST_GUARDRAILS = 20
 _NEW_RULES = {
     "rank": "Rank bidders by bid × a tuned weight, and charge truthful prices.",
     "rank-reserve": "Rank bidders by bid × a tuned weight, turn away bids under tuned reserves, "
@@ -47,7 +48,8 @@ def changes_nothing(design: Design) -> bool:
 
 
 def _wins(design: Design) -> bool:
-    return bool(design.beats_default) and (design.mechanism.truthful or keeps_pricing(design))
+    wins = bool(design.beats_default) and not design.broken_guardrails
+    return wins and (design.mechanism.truthful or keeps_pricing(design))
 
 
 def advice(design: Design) -> tuple[str, str]:
@@ -59,6 +61,8 @@ def advice(design: Design) -> tuple[str, str]:
         return "open", "Undecided: the gain was not measured"
     if changes_nothing(design):
         why = "no better reserves were found"
+    elif design.broken_guardrails:
+        why = "the tuned rule breaks a guardrail"
     elif gain.absolute.low is None:
         return "open", "Undecided: the log holds too little evidence"
     elif not gain.is_clear:
@@ -101,7 +105,7 @@ def findings(design: Design) -> list[Card]:
         gain = _gain(design)
     # Where there is no forecast, the reason for that is the caution.
     caution = [] if design.no_forecast else [Card("open", "Main caution", "", design.caution)]
-    return [gain, *caution, *_stress(design), _next_step(design)]
+    return [gain, *caution, *_guardrails(design), *_stress(design), _next_step(design)]
 
 
 def _gain(design: Design) -> Card:
@@ -140,6 +144,38 @@ def _span(design: Design) -> str:
     return (
         counted(round(days), "day") if days and days >= 2 else counted(design.auctions, "auction")
     )
+
+
+def _guardrails(design: Design) -> list[Card]:
+    cost, count = design.against_unguarded, len(design.guardrails)
+    if cost is None:
+        return []
+    where = "held-out" if design.held_out else "fitted"
+    detail = f"On the {where} auctions, revenue is the same as without guardrails."
+    if cost.absolute.estimate:
+        detail = f"On the {where} auctions, revenue is {_more(cost)} than without guardrails."
+    if broken := design.broken_guardrails:
+        detail = f"Broken: {', '.join(broken[:_MOST_GUARDRAILS])}. {detail}"
+        return [Card("bad", "Guardrails", f"Broke {len(broken)} of {count}", detail)]
+    tone = "good" if design.held_out and _wins(design) else "open"
+    return [Card(tone, "Guardrails", f"Kept {count} of {count}", detail)]
+
+
+def guardrail_rows(design: Design) -> tuple[list[str], list[list[str]]]:
+    """Return the header and rows of the guardrails that have least to spare."""
+    duals, rows = any(each.dual is not None for each in design.guardrails), []
+    checks = sorted(
+        design.guardrails, key=lambda it: it.share.estimate - it.at_least if it.share else 1
+    )
+    for each in checks[:_MOST_GUARDRAILS]:
+        share, figures = each.share, ["", ""]
+        if share:
+            ends = "" if share.low is None else f"{share.low:.2%} to {share.high:.2%}"
+            figures = [f"{share.estimate:.2%}", ends]
+        dual = "" if each.dual is None else amount(each.dual, 4)
+        result = "kept" if each.kept else "broken"
+        rows.append([each.name, f"{each.at_least:.2%}", *figures, *[dual] * duals, result])
+    return ["Guardrail", "At least", "Share", "95% interval", *["Dual"] * duals, "Result"], rows
 
 
 def _stress(design: Design) -> list[Card]:

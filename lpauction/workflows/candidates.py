@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from lpauction.bidders.base import TRUTHFUL, BidderModel
 from lpauction.core.arrays import Seed
 from lpauction.core.errors import InputError
-from lpauction.designs.family import FAMILIES
 from lpauction.designs.result import TUNED, Design
 from lpauction.evaluation.comparison import Comparison, MechanismMetrics
 from lpauction.evaluation.intervals import Gain
@@ -22,7 +21,7 @@ def _is_ahead(gain: Gain | None) -> bool:
 
 def keeps_pricing(result: Comparison | Design) -> bool:
     """Whether a result sets a rule against itself with other terms, so that bids may stay put."""
-    return isinstance(result, Design) and FAMILIES[result.family].amends
+    return isinstance(result, Design) and result.keeps_pricing
 
 
 def unforecast(result: Comparison | Design) -> set[str]:

@@ -220,7 +220,7 @@ class Log:
 
         return compare(self.parts, mechanisms, equilibrium=equilibrium, rng=rng)
 
-    def design(self, family: str, *, sample: int | None = 100_000, **options: Any) -> Design:
+    def design(self, family: Any, *, sample: int | None = 100_000, **options: Any) -> Design:
         """Do what ``lpauction.design`` does, with its ``options``."""
         from lpauction.designs.design import design
 

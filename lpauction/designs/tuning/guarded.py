@@ -73,7 +73,7 @@ class GuardedFit:
         return self.refit(replace(self.options, revenue_share=share, method="search", at_least=()))
 
     def _dials(self, start: Trial, trials: Trials) -> Iterator[tuple[Fit, TermDials | PriceDials]]:
-        """Try the fit to the opposite blend, and yield ways to ease a fit towards it or the baseline."""
+        """Try the opposite blend's fit, and yield ways to ease a fit towards it or the baseline."""
         guardrails, share = self.options.at_least, self.options.revenue_share
         worst = guardrails[int(np.argmin(start.spare - start.margins))]
         opposite = float(worst.measure == "revenue")

@@ -31,6 +31,7 @@ def outline(evidence: Evidence) -> tuple[list[Writer], list[Writer]]:
     replayed, changed = not result.no_forecast, not decision.changes_nothing(result)
     measured = changed and result.gain is not None
     plain: dict[Writer, object] = {
+        _guardrails: result.guardrails,
         _days: measured and result.by_day,
         _segments: measured and result.by_segment,
         _stress: measured and result.stress,
@@ -54,6 +55,16 @@ def outline(evidence: Evidence) -> tuple[list[Writer], list[Writer]]:
 def _design(evidence: Evidence) -> Design:
     assert isinstance(evidence.result, Design)
     return evidence.result
+
+
+def _guardrails(evidence: Evidence) -> Section:
+    design = _design(evidence)
+    header, rows = decision.guardrail_rows(design)
+    words = f"Each is a share of what {decision.rival(design)} gives. The tuned rule must keep all."
+    if "Dual" in header:
+        words += f" The dual is the {decision.measure(design)} lost for each further unit kept."
+    caption = f"On the {'held-out' if design.held_out else 'fitted'} auctions, the tightest first"
+    return Section("Guardrails", [words], tables=[HtmlTable(caption, header, rows)])
 
 
 def _days(evidence: Evidence) -> Section:

@@ -66,6 +66,9 @@ def decision_parts(design: Design) -> Iterator[Part]:
     for card in decision.findings(design):
         lines.append(f"{card.subject}: {f'{card.finding}. ' * bool(card.finding)}{card.detail}")
     yield "\n".join(lines)
+    if design.guardrails:
+        header, rows = decision.guardrail_rows(design)
+        yield table([name.lower() for name in header], rows)
     if design.gain is None or decision.changes_nothing(design):
         return
     days = [f"By day: {decision.steadiness(design)}"] if design.by_day else []
