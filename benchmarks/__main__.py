@@ -13,6 +13,7 @@ NAMES = (
     "designs",
     "families",
     "reserves",
+    "guardrails",
     "forecasts",
     "start_up",
     "large_logs",

@@ -108,7 +108,7 @@ class GuardedFit:
     def _groups(self, trial: Trial) -> list[Where]:
         """Return the groups that fall furthest short. Terms for a standing bid reward shading."""
         barred = "bidder" if bids_stand(self.auctions) and not self.options.own_terms else None
-        spare, groups = trial.spare - trial.margins, []
+        spare, groups = trial.spare - trial.margins, list[Where]()
         for place in np.argsort(spare)[: np.count_nonzero(spare < 0)]:
             each = self.options.at_least[place]
             if each.column not in (None, barred):

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 
@@ -122,7 +123,8 @@ class Trials:
 
         # The best point lies on a constraint, so aim just inside it.
         kept = NonlinearConstraint(lambda x: at(*x).spare - at(*x).margins, 2e-5, np.inf)
-        steps = {"initial_tr_radius": _FIRST_STEP, "final_tr_radius": _LAST_STEP}
+        limits: Any = {"initial_tr_radius": _FIRST_STEP, "final_tr_radius": _LAST_STEP}
+        limits["maxfev"] = min(_RUNS_A_NUMBER * (count + 1), _MOST_RUNS)
         try:
             for start in sorted(starts, key=lambda x: at(*x).merit, reverse=True)[:climbs]:
                 minimize(
@@ -131,7 +133,7 @@ class Trials:
                     method="COBYQA",
                     bounds=Bounds(np.zeros(count), np.ones(count)),
                     constraints=[kept] if self.options.at_least else [],
-                    options={"maxfev": min(_RUNS_A_NUMBER * (count + 1), _MOST_RUNS), **steps},
+                    options=limits,
                 )
         except TimeoutError:
             self.stopped = True
