@@ -192,8 +192,8 @@ class Design:
             return f"{said} That is a textbook rule: give the one that runs today with --baseline."
         advice = "Adopt it if a live test agrees." if self.recommended else "Keep today's rule."
         if self.beats_default and not (self.recommended or broken):
-            why = "is not known to be truthful"
-            advice = f"But the tuned rule {'gains under 0.1%' if self.gain.is_negligible else why}. {advice}"
+            why = "gains under 0.1%" if self.gain.is_negligible else "is not known to be truthful"
+            advice = f"But the tuned rule {why}. {advice}"
         return f"{said} {advice}"
 
     @property

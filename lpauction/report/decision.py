@@ -122,8 +122,8 @@ def _gain(design: Design) -> Card:
     if not (total.estimate or total.high):
         return Card("open", subject, "No change", "Both earn the same on the held-out auctions.")
     detail = (
-        f"In the bids' currency, that is {gained(total.estimate)} over the log's {span}, on top of about "
-        f"{money(gain.baseline * design.auctions)}."
+        f"In the bids' currency, that is {gained(total.estimate)} over the log's {span}, "
+        f"on top of about {money(gain.baseline * design.auctions)}."
     )
     if total.low is None or total.high is None:
         detail += " There is too little evidence for an interval."

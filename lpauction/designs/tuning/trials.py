@@ -103,7 +103,7 @@ class Trials:
         That method needs no derivatives, and takes the guardrails as constraints. A point at which
         ``build`` refuses is passed over.
         """
-        from scipy.optimize import Bounds, NonlinearConstraint, minimize
+        from scipy.optimize import NonlinearConstraint, minimize
 
         deadline, count = time.perf_counter() + self.options.time_limit, starts.shape[1]
         unit = (
@@ -125,13 +125,17 @@ class Trials:
         kept = NonlinearConstraint(lambda x: at(*x).spare - at(*x).margins, 2e-5, np.inf)
         limits: Any = {"initial_tr_radius": _FIRST_STEP, "final_tr_radius": _LAST_STEP}
         limits["maxfev"] = min(_RUNS_A_NUMBER * (count + 1), _MOST_RUNS)
+
+        def loss(point: Any) -> float:
+            return -at(*point).objective / unit
+
         try:
             for start in sorted(starts, key=lambda x: at(*x).merit, reverse=True)[:climbs]:
                 minimize(
-                    lambda x: -at(*x).objective / unit,
-                    start,
+                    loss,
+                    np.array(start),
                     method="COBYQA",
-                    bounds=Bounds(np.zeros(count), np.ones(count)),
+                    bounds=[(0.0, 1.0)] * count,
                     constraints=[kept] if self.options.at_least else [],
                     options=limits,
                 )

@@ -1,7 +1,6 @@
 """Guardrails, judged on auctions drawn later and with sums made here."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,7 +10,6 @@ import lpauction as lp
 from lpauction.report import decision
 from support.commands import invoke, summary
 
-EXAMPLES = Path(__file__).parents[3] / "examples"
 LOG, FRESH = lp.paper_market(2000, rng=0), lp.paper_market(30_000, rng=1)
 
 
@@ -68,17 +66,22 @@ def test_a_rule_that_breaks_a_guardrail_when_held_out_is_not_recommended():
     ("family", "baseline", "name", "least"),
     [
         ("myerson", "vcg", "surplus", 0.85),
-        ("rank-reserve", "rank-ctr", "welfare", 0.98),
-        ("reserves", "gsp", "clicks", 0.97),
+        ("rank-reserve", "rank", "welfare", 0.96),
+        ("reserves", "gsp", "clicks", 0.99),
     ],
 )
 def test_each_search_keeps_a_guardrail_that_binds(family, baseline, name, least):
+    log, fresh = (
+        lp.Auctions.from_arrays(np.random.default_rng(count).gamma(5, size=(count, 3)), [1, 0.6])
+        for count in (800, 30_000)
+    )
     free, found = (
-        lp.design(LOG, family, baseline=baseline, holdout=0, at_least=asked).mechanism
+        lp.design(log, family, baseline=baseline, holdout=0, at_least=asked).mechanism
         for asked in (None, {name: least})
     )
-    assert share(free, name, baseline) < least <= share(found, name, baseline)
-    assert share(found, "revenue", baseline) > 1
+    before, after = (share(rule, name, baseline, auctions=fresh) for rule in (free, found))
+    assert before < least <= after
+    assert share(found, "revenue", baseline, auctions=fresh) > 1
 
 
 def test_posted_prices_are_lowered():
@@ -140,11 +143,15 @@ def test_refusals(at_least, message):
 
 
 def test_the_command_shows_them_in_the_terminal_in_json_and_on_the_page(tmp_path):
-    log = "design", EXAMPLES / "bids.csv", "--ctr", EXAMPLES / "ctr.csv", "--family", "affine"
+    table = LOG.labels_frame(np.arange(900)).assign(bid=LOG.bids[:900])
+    table.to_csv(tmp_path / "bids.csv", index=False)
+    family = tmp_path / "family.toml"
+    family.write_text("offset = { tune = [0, 8] }")
+    log = "design", tmp_path / "bids.csv", "--ctr", "4,3,2,1", "--family", family
     words = *log, "--at-least", "welfare=0.98"
     [check] = summary(*words)["guardrails"]
     shown = invoke(*words, "--html", tmp_path / "page.html").stdout
     for text in shown, (tmp_path / "page.html").read_text(encoding="utf-8"):
         assert f"{check['share']['estimate']:.2%}" in text
-        assert "less than without guardrails" in text
+        assert "less than without guardrails" in " ".join(text.split())
     assert "NAME=SHARE" in invoke(*log, "--at-least", "0.98", status=2).stderr

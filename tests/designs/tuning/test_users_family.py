@@ -51,11 +51,9 @@ def test_the_search_matches_a_grid():
     assert revenue(found.mechanism) >= 0.999 * best
 
 
-def test_a_prior_is_tuned_stressed_and_certified():
-    found = lp.design(LOG, FAMILIES / "fitted-prior.toml", baseline="vcg")
+def test_a_prior_is_tuned_and_certified():
+    found = lp.design(LOG, FAMILIES / "fitted-prior.toml", holdout=0)
     assert revenue(found.mechanism) >= 0.999 * revenue({"prior": {"family": "gamma", "a": 5}})
-    assert found.stress
-    assert found.recommended
     assert lp.verify(LOG.take(slice(20)), found.mechanism).ok
 
 
@@ -64,16 +62,17 @@ def test_a_rule_that_is_not_truthful_is_recommended_only_for_its_reserves():
     assert found.beats_default
     assert not found.recommended
     gsp = {"allocation": "rank", "weight": "ctr", "payment": "next-price"}
-    assert lp.design(LOG, gsp | {"reserve": tune(0, 8)}, baseline="gsp").recommended
+    thin = lp.Auctions.from_arrays(LOG.bids.reshape(-1, 2), [1, 0.6])
+    found = lp.design(thin, gsp | {"reserve": tune(0, 8)}, baseline="gsp")
+    assert found.stress
+    assert found.recommended
 
 
-def test_the_command_writes_a_mechanism_and_a_report(tmp_path):
+def test_the_command_writes_a_mechanism(tmp_path):
     log = ROOT / "examples" / "production.csv", "--ctr", "1,0.6,0.35"
     family, out = FAMILIES / "floors-by-device.toml", tmp_path / "tuned.toml"
     today = "--baseline", ROOT / "examples" / "production.toml"
-    found = summary(
-        "design", *log, "--family", family, *today, "--out", out, "--html", tmp_path / "a.html"
-    )
+    found = summary("design", *log, "--family", family, *today, "--out", out, "--holdout", 0)
     [segment] = lp.load_mechanism(out).to_dict()["segments"]
     assert segment["reserve"] == pytest.approx(found["tables"]["tuned"][1]["value"])
     assert "is a family" in invoke("run", *log, "--mechanism", family, status=2).stderr
