@@ -72,11 +72,12 @@ class TermDials:
         self, group: Where, ways: Mapping[str, float], favour: float
     ) -> Iterator[Segment]:
         """Repeat the rule's tables within a group, so that they override one another as before."""
+        keys = (*ways, "weight") if self.favours else tuple(ways)
         for each in self._tables(self.rule):
             if any(each.where.get(column, label) != label for column, label in group.items()):
                 continue
             where = {**each.where, **group}
-            terms = Terms(**{key: getattr(each.terms, key) for key in (*ways, "weight")})
+            terms = Terms(**{key: getattr(each.terms, key) for key in keys})
             terms = self._eased(where, terms, ways)
             if favour != 1 and (terms.weight or not each.where):
                 terms = replace(terms, weight=favour * float(terms.weight or 1.0))
@@ -120,6 +121,12 @@ class TermDials:
             own, end = getattr(terms, key), getattr(goal, key) or 0.0
             if own is not None and own != end and "ctr" not in (own, end):
                 between = way * np.array(own) + (1 - way) * np.array(end)
+                if key == "reserve" and (
+                    step := self.rule.rounding and self.rule.rounding.round_to
+                ):
+                    between = np.clip(
+                        round(round(between / step) * step, 12), min(own, end), max(own, end)
+                    )
                 eased[key] = tuple(between.tolist()) if key == "boost" else float(between)
         return replace(terms, **eased)
 

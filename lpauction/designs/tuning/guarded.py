@@ -14,7 +14,7 @@ from lpauction.designs.floors import Floors
 from lpauction.designs.reserves.evidence import TodaysTerms
 from lpauction.designs.reserves.findings import terms_table
 from lpauction.designs.tuning.dials import PriceDials, TermDials, Where
-from lpauction.designs.tuning.trials import Trial, Trials
+from lpauction.designs.tuning.trials import Trials, TriedFit
 from lpauction.evaluation.holdout.standing import bids_stand
 from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.posted_prices import PostedPrices
@@ -63,7 +63,7 @@ class GuardedFit:
                 trials.search(lambda x, s=source, d=dials: _eased(s, d, x), starts)  # type: ignore[misc]
         return self._described(trials.result(strict), first)
 
-    def _with_margins(self, trial: Trial) -> FitOptions:
+    def _with_margins(self, trial: TriedFit) -> FitOptions:
         """Raise each floor by its margin, and by what the model's sample overstated."""
         margins = (trial.margins + np.maximum(-trial.spare, 0.0)).tolist()
         pairs = zip(self.options.at_least, margins, strict=True)
@@ -72,7 +72,9 @@ class GuardedFit:
     def _blend(self, share: float) -> Fit:
         return self.refit(replace(self.options, revenue_share=share, method="search", at_least=()))
 
-    def _dials(self, start: Trial, trials: Trials) -> Iterator[tuple[Fit, TermDials | PriceDials]]:
+    def _dials(
+        self, start: TriedFit, trials: Trials
+    ) -> Iterator[tuple[Fit, TermDials | PriceDials]]:
         """Try the opposite blend's fit, and yield ways to ease a fit towards it or the baseline."""
         guardrails, share = self.options.at_least, self.options.revenue_share
         worst = guardrails[int(np.argmin(start.spare - start.margins))]
@@ -105,7 +107,7 @@ class GuardedFit:
             else:
                 kept = middle
 
-    def _groups(self, trial: Trial) -> list[Where]:
+    def _groups(self, trial: TriedFit) -> list[Where]:
         """Return the groups that fall furthest short. Terms for a standing bid reward shading."""
         barred = "bidder" if bids_stand(self.auctions) and not self.options.own_terms else None
         spare, groups = trial.spare - trial.margins, list[Where]()

@@ -31,7 +31,7 @@ _FIRST_STEP, _LAST_STEP = 0.15, 0.002  # As shares of each number's range.
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class TriedFit:
     """A fit, and what it does on the sample.
 
     Attributes:
@@ -72,7 +72,7 @@ class Trials:
     sample: Auctions
     options: FitOptions
     rng: np.random.Generator
-    best: Trial = field(init=False)
+    best: TriedFit = field(init=False)
     reached: Floats = field(init=False)
     stopped: bool = False
 
@@ -89,7 +89,7 @@ class Trials:
         trials.reached = trials.best.spare
         return trials
 
-    def attempt(self, fit: Fit) -> Trial:
+    def attempt(self, fit: Fit) -> TriedFit:
         """Try a fit. Of two that are as good, the earlier stays the best."""
         trial = self._measured(fit)
         self.reached = np.maximum(self.reached, trial.spare)
@@ -110,10 +110,10 @@ class Trials:
             abs(self.best.objective) or float(self.sample.bids[self.sample.bids > 0].sum()) or 1.0
         )
         margins = np.ones(len(self.options.at_least))
-        refused = Trial(self.best.fit, -unit, -margins, margins)
+        refused = TriedFit(self.best.fit, -unit, -margins, margins)
 
         @cache
-        def at(*point: float) -> Trial:
+        def at(*point: float) -> TriedFit:
             if time.perf_counter() > deadline:
                 raise TimeoutError
             try:
@@ -187,7 +187,7 @@ class Trials:
             if 0 < plain < clustered < np.inf:
                 self._widening[place] = clustered / plain
 
-    def _measured(self, fit: Fit) -> Trial:
+    def _measured(self, fit: Fit) -> TriedFit:
         outcome = self._run(fit.mechanism)
         spare, errors = np.zeros((2, len(self._before)))
         for place, (each, before) in enumerate(
@@ -200,7 +200,7 @@ class Trials:
                 errors[place] = (beyond - spare[place] * before / before.mean()).std()
         margins = _ERRORS * self._widening * errors / np.sqrt(len(self.sample))
         objective = float(blended(outcome, self.options.revenue_share).mean())
-        return Trial(fit, objective, spare, margins)
+        return TriedFit(fit, objective, spare, margins)
 
 
 def quietened(rule: Mechanism) -> Mechanism:

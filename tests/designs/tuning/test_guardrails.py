@@ -149,9 +149,11 @@ def test_the_command_shows_them_in_the_terminal_in_json_and_on_the_page(tmp_path
     family.write_text("offset = { tune = [0, 8] }")
     log = "design", tmp_path / "bids.csv", "--ctr", "4,3,2,1", "--family", family
     words = *log, "--at-least", "welfare=0.98"
-    [check] = summary(*words)["guardrails"]
+    found = summary(*words)
+    [check], change = found["guardrails"], found["against_unguarded"]["relative"]["estimate"]
+    cost = f"{abs(change):.2%} {'more' if change > 0 else 'less'}"
     shown = invoke(*words, "--html", tmp_path / "page.html").stdout
     for text in shown, (tmp_path / "page.html").read_text(encoding="utf-8"):
         assert f"{check['share']['estimate']:.2%}" in text
-        assert "less than without guardrails" in " ".join(text.split())
+        assert f"revenue is {cost} than without guardrails" in " ".join(text.split())
     assert "NAME=SHARE" in invoke(*log, "--at-least", "0.98", status=2).stderr
