@@ -160,6 +160,16 @@ def test_a_guardrails_dual_is_the_slope_of_the_optimum_and_a_rebate_stays_truthf
     assert lp.audit(between, low.mechanism, probes=2_000)
 
 
+@pytest.mark.parametrize("at_least", [{"welfare": 0.96}, {"surplus:bidder": 0.9}])
+def test_a_guardrail_on_a_binned_log_counts_the_bids_and_not_their_bins(at_least):
+    # Every pair of values occurs once, so the log is exactly as independent as the model.
+    log = every_profile([(value, 2) for value in range(1, 13)])
+    options = guarding(log, at_least, optimal.OptimalOptions, bins=4)
+    ran = optimal.fit(log, options, np.random.default_rng(0)).mechanism.run(log, rng=0)
+    for each in options.at_least:
+        assert each.amounts(ran).mean() == pytest.approx(each.floor(log), rel=0.02)
+
+
 def test_an_edit_may_fix_a_variable_and_set_the_objective():
     def edit(model):
         model.x["3 | 1", "a", 1].fix(0)

@@ -23,7 +23,7 @@ from lpauction.designs.mip import (
     value_at,
 )
 from lpauction.designs.optimal.binning import Binning, binned
-from lpauction.designs.optimal.extract import binding, net_payments, tabulate
+from lpauction.designs.optimal.extract import binding, logged_worth, net_payments, tabulate
 from lpauction.evaluation.guardrails import Guardrail
 from lpauction.evaluation.holdout.standing import bids_stand
 from lpauction.evaluation.objective import revenue_share
@@ -128,16 +128,19 @@ def fit(auctions: Auctions, options: OptimalOptions, rng: np.random.Generator) -
     binning = binned(auctions, options.bins, lambda space: size(space, bayesian) <= comfortable)
     # Binned bids lie between types, so the truth must be best there too, even at a cost.
     between = not (binning.exact or auctions.by_slot)
-    found = _design(binning.space, options, between, _guardrails(auctions, binning.space, options))
+    found = _design(binning.space, options, between, auctions)
     standing = (_STANDING,) * bids_stand(auctions)
     return replace(found, notes=(_origin(binning), *found.notes, *standing))
 
 
-def _guardrails(auctions: Auctions, space: TypeSpace, options: FitOptions) -> list[GuardrailRow]:
+def _guardrails(
+    model: pyo.ConcreteModel, auctions: Auctions, space: TypeSpace, options: FitOptions
+) -> list[GuardrailRow]:
     """State the guardrails on the auctions that sell, which are those that the types describe."""
-    if not options.at_least:
-        return []
+    from lpauction.formulations.design.optimal_mechanism import add_logged_welfare
+
     selling = auctions.take(auctions.selling)
+    add_logged_welfare(model, space, logged_worth(selling, space))
     names = selling.bidder_names()
 
     def counted(guardrail: Guardrail) -> list[float]:
@@ -155,7 +158,7 @@ def _guardrails(auctions: Auctions, space: TypeSpace, options: FitOptions) -> li
 
 
 def _design(
-    space: TypeSpace, options: OptimalOptions, between: bool, rows: Sequence[GuardrailRow] = ()
+    space: TypeSpace, options: OptimalOptions, between: bool, log: Auctions | None = None
 ) -> Fit:
     from lpauction.formulations.design import optimal_mechanism as formulation
 
@@ -165,7 +168,7 @@ def _design(
     # With one value a type, thresholds are optimal anyway; a lone bidder picks from a menu.
     plain = all(types.is_grid and len(types.levels) == 1 for types in space.bidders)
     if plain:  # A constraint may hold payments down, but a guardrail is met as well by a rebate.
-        between = between if options.edit is not None else bool(rows)
+        between = between if options.edit is not None else bool(options.at_least)
     between = between and len(space.bidders) > 1
     with track("Solving for the optimal mechanism", None):
         model = formulation.optimal_mechanism(
@@ -174,6 +177,9 @@ def _design(
             bayesian=bayesian,
             randomised=options.randomised,
             between=between,
+        )
+        rows = (
+            _guardrails(model, log, space, options) if log is not None and options.at_least else []
         )
         report, priced = _solve(model, options, rows)
     chances = np.zeros((space.profiles, len(space.bidders), space.slots))

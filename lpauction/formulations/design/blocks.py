@@ -86,11 +86,16 @@ def add_guardrails(model: pyo.ConcreteModel, rows: Sequence[GuardrailRow]) -> No
     """Add the expression ``guarded[name]``, and the row that keeps it up.
 
     guarded[name] ≥ floor    at_least    dual: less the objective lost as the floor rises
+
+    A model that rounds bids down gives ``logged_welfare_by``, which counts in place of its welfare.
     """
+    welfare = getattr(model, "logged_welfare_by", model.welfare_by)
 
     def amount(measure: str, part: Any) -> Any:
+        if measure == "welfare":
+            return welfare[part]
         if measure == "surplus":
-            return model.welfare_by[part] - model.revenue_by[part]
+            return welfare[part] - model.revenue_by[part]
         return model.component(f"{measure}_by")[part]
 
     amounts = {

@@ -114,6 +114,16 @@ def optimal_mechanism(
     return model
 
 
+def add_logged_welfare(model: pyo.ConcreteModel, space: TypeSpace, worth: list[Floats]) -> None:
+    """Name each bidder's welfare at another (types, slots) ``worth``: the mean over a type's bids."""
+    by_profile = np.stack([own[space.own(i)] for i, own in enumerate(worth)], 1)
+    amounts = (space.probability[:, None, None] * by_profile)[wanted(space)].tolist()
+    terms: dict[str, list[Any]] = {bidder: [] for bidder in model.PARTS}
+    for ((_, bidder, _), chance), amount in zip(model.x.items(), amounts, strict=True):
+        terms[bidder].append(amount * chance)
+    model.logged_welfare_by = pyo.Expression(model.PARTS, rule=lambda _, i: pyo.quicksum(terms[i]))
+
+
 def _add_lotteries(build: Builder, space: TypeSpace, randomised: bool) -> None:
     profiles = [" | ".join(each) for each in product(*type_labels(space))]
     bidders = [types.label for types in space.bidders]
