@@ -36,6 +36,7 @@ ERRORS_APART = 4.0
 
 _BIDDERS, _SLOTS = np.shape(CLICKS)
 _OWN = {False: ("rank", "rank-reserve", "affine", "myerson"), True: ("rank-reserve", "affine")}
+_PROVED_ON = 100  # Auctions. A proof for all of the sample would take minutes.
 _BYTES = 500  # The peak, for each auction, is above this.
 _CLICKS = ((50, 10), (50, 40))
 _GRID = (199, 200)  # Two sizes keep the grid's points off the line where the ranking turns.
@@ -52,7 +53,7 @@ class Study:
         weights: the rank weights that we fit, beside those of Table 2.
         figure_3: Example 2's revenue and welfare against α.
         figure_4: empirical virtual values against the true ones.
-        designs: our designs, fitted on 10,000 other draws, as shares of the best possible revenue.
+        designs: our designs, fitted on other draws, as shares of the best possible revenue.
     """
 
     auctions: int
@@ -91,7 +92,7 @@ def study(count: int = 100_000, *, sample: int = PRINTED_DRAWS, rng: Seed = None
     fresh = {slotted: paper_market(count, slotted=slotted, rng=scoring) for slotted in _OWN}
     values = past[False].bids.reshape(-1, _BIDDERS)
     cells: list[dict[str, Any]] = []
-    with track("Studying", len(MECHANISMS) + 5 * (1 + sum(map(len, _OWN.values())))) as advance:
+    with track("Studying", len(MECHANISMS) + 5 * (2 + sum(map(len, _OWN.values())))) as advance:
         for printed in MECHANISMS:
             cells += _cells(printed, _mechanism(printed, values).run(fresh[printed.slotted]))
             advance(1)
@@ -161,6 +162,10 @@ def _own_designs(past: Auctions, seed: int, advance: Advance) -> dict[str, Mecha
     found = {}
     for family in _OWN[past.max_slot is not None]:
         found[family] = design(past, family, holdout=0, rng=seed).mechanism
+        advance(5)
+    if past.max_slot is None:
+        proved = design(past.take(slice(_PROVED_ON)), "rank", method="exact", holdout=0, rng=seed)
+        found[f"rank, proved on {_PROVED_ON} auctions"] = proved.mechanism
         advance(5)
     return found
 

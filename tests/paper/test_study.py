@@ -33,6 +33,11 @@ def test_our_slotted_design_beats_the_pointwise_maximizer(study):
     assert shares["affine"] > 0.98 > 0.85 > shares["pointwise, truthful side payments"]
 
 
+def test_the_proved_weights_earn_about_what_the_searched_ones_do(study):
+    revenue = study.designs[study.designs.market == "plain"].set_index("design").revenue
+    assert revenue["rank, proved on 100 auctions"] == pytest.approx(revenue["rank"], rel=0.02)
+
+
 def test_it_prints_and_writes(study, tmp_path):
     paths = write_study(study, tmp_path)
     assert len(pd.read_csv(paths[0])) == len(study.cells)
