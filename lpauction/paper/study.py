@@ -36,7 +36,6 @@ ERRORS_APART = 4.0
 
 _BIDDERS, _SLOTS = np.shape(CLICKS)
 _OWN = {False: ("rank", "rank-reserve", "affine", "myerson"), True: ("rank-reserve", "affine")}
-_PROVED_ON = 100  # Auctions. A proof for all of the sample would take minutes.
 _BYTES = 500  # The peak, for each auction, is above this.
 _CLICKS = ((50, 10), (50, 40))
 _GRID = (199, 200)  # Two sizes keep the grid's points off the line where the ranking turns.
@@ -97,6 +96,8 @@ def study(count: int = 100_000, *, sample: int = PRINTED_DRAWS, rng: Seed = None
             cells += _cells(printed, _mechanism(printed, values).run(fresh[printed.slotted]))
             advance(1)
         own = {slotted: _own_designs(past[slotted], tuning, advance) for slotted in _OWN}
+        own[False] |= _proved_weights(past[False], min(count, sample), tuning)
+        advance(5)
         for_welfare = design(past[False], "rank", objective="welfare", holdout=0, rng=tuning)
     weights = {
         "bidder": past[False].bidder_labels,
@@ -163,11 +164,14 @@ def _own_designs(past: Auctions, seed: int, advance: Advance) -> dict[str, Mecha
     for family in _OWN[past.max_slot is not None]:
         found[family] = design(past, family, holdout=0, rng=seed).mechanism
         advance(5)
-    if past.max_slot is None:
-        proved = design(past.take(slice(_PROVED_ON)), "rank", method="exact", holdout=0, rng=seed)
-        found[f"rank, proved on {_PROVED_ON} auctions"] = proved.mechanism
-        advance(5)
     return found
+
+
+def _proved_weights(past: Auctions, size: int, seed: int) -> dict[str, Mechanism]:
+    """Fit on a twentieth of the study's ``size``: a proof for the whole sample takes minutes."""
+    few = past.take(slice(min(max(size // 20, 20), 500)))
+    found = design(few, "rank", method="exact", holdout=0, rng=seed)
+    return {f"rank, proved on {len(few)} auctions": found.mechanism}
 
 
 def _weights(rank_rule: Mechanism) -> Floats:

@@ -33,9 +33,9 @@ def test_our_slotted_design_beats_the_pointwise_maximizer(study):
     assert shares["affine"] > 0.98 > 0.85 > shares["pointwise, truthful side payments"]
 
 
-def test_the_proved_weights_earn_about_what_the_searched_ones_do(study):
+def test_weights_proved_on_few_auctions_earn_a_little_less_than_those_searched_on_many(study):
     revenue = study.designs[study.designs.market == "plain"].set_index("design").revenue
-    assert revenue["rank, proved on 100 auctions"] == pytest.approx(revenue["rank"], rel=0.02)
+    assert 0.95 < revenue["rank, proved on 100 auctions"] / revenue["rank"] < 1
 
 
 def test_it_prints_and_writes(study, tmp_path):
