@@ -221,6 +221,8 @@ def _solved(market: _DesignsByDepth) -> Fit:
         f"{len(parts):,} of the {len(market.keywords):,} keywords have a design of their own. New "
         f"ones, and those with under {FEW_AUCTIONS} auctions or independent bids, share a pooled one."
     )
+    if parts and market.options.edit:
+        note += " That one comes from a search, so the edit does not apply to it."
     if parts:
         return _gathered(market, parts, market.joined(_mechanisms(parts)), note)
     pooled = market.fit(market.evidence.auctions)

@@ -117,16 +117,14 @@ class TermDials:
 
     def _eased(self, where: Where, terms: Terms, ways: Mapping[str, float]) -> Terms:
         goal, eased = self._goal(where), dict[str, Any]()
+        step = self.rule.rounding.round_to if self.rule.rounding else None
         for key, way in ways.items():
             own, end = getattr(terms, key), getattr(goal, key) or 0.0
             if own is not None and own != end and "ctr" not in (own, end):
                 between = way * np.array(own) + (1 - way) * np.array(end)
-                if key == "reserve" and (
-                    step := self.rule.rounding and self.rule.rounding.round_to
-                ):
-                    between = np.clip(
-                        round(round(between / step) * step, 12), min(own, end), max(own, end)
-                    )
+                if key == "reserve" and step:
+                    on_step = round(round(between / step) * step, 12)
+                    between = np.clip(on_step, min(own, end), max(own, end))
                 eased[key] = tuple(between.tolist()) if key == "boost" else float(between)
         return replace(terms, **eased)
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -47,20 +48,22 @@ class GuardedFit:
         """Go on from the family's ``first`` fit. If ``strict``, refuse what cannot be kept."""
         trials = Trials.starting(first, self.auctions, self.options, self.rng)
         start = trials.best
-        if start.shortfall and first.proof and self.options.method == "mip":
-            with suppress(InputError, SolverError):  # The margin may be more than the model has.
-                trials.attempt(self.refit(self._with_margins(start)))
-            # A margin moves with the rule, so the second solve's is as good as kept.
-            if trials.best.merit[0] or not isinstance(
-                first.mechanism, ScoredMechanism | PostedPrices
-            ):
-                return trials.best.fit
-        if not start.shortfall or not isinstance(first.mechanism, ScoredMechanism | PostedPrices):
+        if not start.shortfall:
             return first
+        if first.proof:
+            with suppress(InputError, SolverError):  # The margin may be more than the model has.
+                second = trials.attempt(self.refit(self._with_margins(start)))
+                if second.keeps:  # Its own margin differs a little, as its rule does.
+                    return second.fit
+        # Easing would undo what an edit asks for, and a table has no dials.
+        if self.options.edit or not isinstance(first.mechanism, ScoredMechanism | PostedPrices):
+            return trials.result(strict=False)
+        if first.proof and trials.best.keeps:
+            return trials.result(strict)
         for source, dials in self._dials(start, trials):
             if dials.count:
                 starts = np.linspace(0, 1, 9)[:, None].repeat(dials.count, axis=1)
-                trials.search(lambda x, s=source, d=dials: _eased(s, d, x), starts)  # type: ignore[misc]
+                trials.search(partial(_eased, source, dials), starts)
         return self._described(trials.result(strict), first)
 
     def _with_margins(self, trial: TriedFit) -> FitOptions:

@@ -51,9 +51,14 @@ class TriedFit:
         return _shortfall(self.spare - self.margins)
 
     @property
+    def keeps(self) -> bool:
+        """Whether it keeps every guardrail on the sample, if without a margin."""
+        return not _shortfall(self.spare)
+
+    @property
     def merit(self) -> tuple[bool, float, float]:
         """Higher is better: keeping the guardrails comes first, then their margins."""
-        return not _shortfall(self.spare), -self.shortfall, self.objective
+        return self.keeps, -self.shortfall, self.objective
 
 
 def _shortfall(spare: Floats) -> float:
@@ -145,7 +150,7 @@ class Trials:
     def result(self, strict: bool) -> Fit:
         """Return the best fit. If it breaks a guardrail and ``strict``, refuse it."""
         best, notes = self.best, ["The time limit cut the search short."] * self.stopped
-        if strict and _shortfall(best.spare):
+        if strict and not best.keeps:
             raise InputError(self._refusal())
         if best.shortfall:
             notes.append("No rule was found that keeps the guardrails with a margin for luck.")

@@ -17,6 +17,7 @@ from lpauction.core.errors import InputError, check_choice
 from lpauction.designs.family import FAMILIES, Family, Fit, FitOptions
 from lpauction.designs.floors import Floors
 from lpauction.designs.tuning.trials import Trials
+from lpauction.evaluation.holdout.standing import bids_stand
 from lpauction.files.mechanisms import read_toml
 from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.base import Mechanism
@@ -109,7 +110,11 @@ class UsersFamily:
         trials.search(build, np.r_[diagonal, scan], climbs=2)
         fit = trials.result(strict)
         numbers = self._numbers(points[id(fit.mechanism)][1])
-        notes = (*fit.notes, *self._notes(numbers), *_under_floors(fit, auctions, options))
+        notes = (
+            *fit.notes,
+            *self._notes(numbers, auctions),
+            *_under_floors(fit, auctions, options),
+        )
         return replace(
             fit, tables={"tuned": self._table(numbers)}, notes=notes, change=self._said(numbers)
         )
@@ -126,7 +131,12 @@ class UsersFamily:
         listed = ", ".join(said[:_NAMED_IN_A_SENTENCE]) + f" and {more} more" * (more > 0)
         return f"Run {self.name} with {listed}."
 
-    def _notes(self, numbers: list[float]) -> Iterator[str]:
+    def _notes(self, numbers: list[float], auctions: Auctions) -> Iterator[str]:
+        if any("bidders" in each.path for each in self.ranges) and bids_stand(auctions):
+            yield (
+                "A bidder's terms are learnt from its own standing bids, and so reward it for "
+                "bidding less. A replay cannot show what that will cost."
+            )
         pairs = zip(self.ranges, numbers, strict=True)
         if ends := [
             it.key for it, at in pairs if at and at in (it.low, it.high) and it.low < it.high

@@ -157,3 +157,16 @@ def test_the_command_shows_them_in_the_terminal_in_json_and_on_the_page(tmp_path
         assert f"{check['share']['estimate']:.2%}" in text
         assert f"revenue is {cost} than without guardrails" in " ".join(text.split())
     assert "NAME=SHARE" in invoke(*log, "--at-least", "0.98", status=2).stderr
+
+
+def test_a_models_dual_is_shown_and_its_rule_keeps_the_guardrail_later():
+    log, fresh = (
+        lp.Auctions.from_arrays(np.random.default_rng(count).integers(1, 6, (count, 2)), [1, 0.5])
+        for count in (1000, 30_000)
+    )
+    found = lp.design(log, "optimal", holdout=0, at_least={"surplus": 0.7})
+    assert share(found.mechanism, "surplus", auctions=fresh) >= 0.7
+    # Once every slot is sold, surplus can only be handed over, one for one.
+    assert found.guardrails[0].dual == pytest.approx(1)
+    header, [row] = decision.guardrail_rows(found)
+    assert row[header.index("Dual")] == "1"
