@@ -12,11 +12,12 @@ import pytest
 import lpauction as lp
 
 STORED = sorted(Path(__file__).parent.glob("stored/*/*.toml"))
+OWN_LOGS = {"posted-prices": "one-buyer.csv", "lottery": "slotted-bids.csv"}
 stored = pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name}/{path.stem}")
 
 
 def log_of(path):
-    log = "one-buyer.csv" if path.stem == "posted-prices" else "bids.csv"
+    log = OWN_LOGS.get(path.stem, "bids.csv")
     return lp.read_auctions(path.with_name(log), [1, 0.5])
 
 

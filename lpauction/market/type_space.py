@@ -3,9 +3,11 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lpauction.core.arrays import Floats, Ints
 
@@ -19,6 +21,7 @@ class Types:
         values: (types, 1) per click, or (types, slots) by slot, where 0 is no bid.
         last_slot: (types,) how many slots, from the first, the type may take; 0 if it is absent.
         probability: (types,) which sums to 1.
+        means: like ``values``, the mean of the bids that were rounded down to each; None if none was.
     """
 
     label: str
@@ -26,18 +29,37 @@ class Types:
     values: Floats
     last_slot: Ints
     probability: Floats
+    means: Floats | None = None
 
     @classmethod
     def of(
-        cls, label: str, ctr: Floats, values: Floats, last_slot: Ints, weights: Floats
+        cls,
+        label: str,
+        ctr: Floats,
+        values: Floats,
+        last_slot: Ints,
+        weights: Floats,
+        bids: Floats | None = None,
     ) -> "Types":
-        """Sort types and add up those that are alike, since no bid could tell them apart."""
+        """Sort types and add up those that are alike, since no bid could tell them apart.
+
+        ``bids`` are what the ``values`` were before they were rounded down, if they were.
+        """
         keys, index = np.unique(np.column_stack([last_slot, values]), axis=0, return_inverse=True)
-        probability = np.bincount(index.ravel(), weights) / weights.sum()
-        return cls(label, ctr, keys[:, 1:], keys[:, 0].astype(np.int64), probability)
+        totals, means = np.bincount(index.ravel(), weights), None
+        if bids is not None:
+            excess = [np.bincount(index.ravel(), weights * each) for each in (bids - values).T]
+            means = keys[:, 1:] + np.transpose(excess / np.where(totals > 0, totals, 1.0))
+        probability = totals / weights.sum()
+        return cls(label, ctr, keys[:, 1:], keys[:, 0].astype(np.int64), probability, means)
 
     def __len__(self) -> int:
         return len(self.last_slot)
+
+    @property
+    def mean_values(self) -> Floats:
+        """What a click is worth to each type on average, which is what welfare counts."""
+        return self.values if self.means is None else self.means
 
     @cached_property
     def worth(self) -> Floats:
@@ -111,6 +133,21 @@ class TypeSpace:
             chances = np.outer(chances, types.probability).ravel()
         return chances
 
+    @cached_property
+    def spans(self) -> list[slice]:
+        """Where each bidder's types stand in a list of all the bidders' types."""
+        ends = np.cumsum([0, *map(len, self.bidders)]).tolist()
+        return [slice(*pair) for pair in pairwise(ends)]
+
+    def stacked(self, attribute: str) -> NDArray[Any]:
+        """Return one of the arrays of ``Types`` for all the bidders' types."""
+        return np.concatenate([getattr(types, attribute) for types in self.bidders])
+
+    @cached_property
+    def ctr(self) -> Floats:
+        """(types, slots) the click rates of all the bidders' types."""
+        return np.repeat([types.ctr for types in self.bidders], [*map(len, self.bidders)], axis=0)
+
     def stride(self, bidder: int) -> int:
         """Return how far the profile's number moves with one step in this bidder's type."""
         return math.prod(map(len, self.bidders[bidder + 1 :]))
@@ -129,13 +166,14 @@ class TypeSpace:
         """Return (rivals' profiles,) the chance of each."""
         return self.probability[self.against(bidder)].sum(axis=0)
 
-    def describe(self, bidder: int) -> list[str]:
+    def describe(self, bidder: int, digits: int = 12) -> list[str]:
         """Name each of this bidder's types, as in "3, max_slot 1"."""
         types, names = self.bidders[bidder], []
         for values, last_slot in zip(types.values.tolist(), types.last_slot.tolist(), strict=True):
-            name = ", ".join(f"{value:.12g}" for value in values)
+            name = ", ".join(f"{value:.{digits}g}" for value in values)
             name = (
                 f"[{name}]" if self.by_slot else name
             ) + f", max_slot {last_slot}" * self.slotted
             names.append(name if last_slot else "absent")
-        return names
+        # The names are a model's indices, so no two may be the same.
+        return names if len({*names}) == len(names) or digits > 12 else self.describe(bidder, 17)

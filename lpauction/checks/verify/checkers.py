@@ -7,6 +7,7 @@ import numpy as np
 from lpauction.checks.findings import Checked, Faults
 from lpauction.checks.menus import regrets
 from lpauction.checks.verify import allocation
+from lpauction.checks.verify.lotteries import lottery_dues
 from lpauction.checks.verify.payments import StatedOutcome, Tolerance, compare, dust, wrong_amounts
 from lpauction.checks.verify.scored import ScoredChecker
 from lpauction.core.arrays import NO_SLOT, Floats
@@ -18,6 +19,7 @@ from lpauction.market.outcome import Outcome
 from lpauction.mechanisms.base import Mechanism
 from lpauction.mechanisms.price_menus import PriceMenus
 from lpauction.mechanisms.scored.mechanism import ScoredMechanism
+from lpauction.mechanisms.table.lottery import RuleLottery
 from lpauction.mechanisms.table.mechanism import TableMechanism
 
 _NEVER = 1e-12  # a chance this small is rounding
@@ -35,6 +37,8 @@ class ScorelessChecker:
         """Say where the right payments come from."""
         if isinstance(self.rule, PriceMenus):
             return "the bidders' choices from their menus"
+        if self.rule.draws_rules:
+            return "the mechanism's own prices, with any draw of its rules and of who keeps a slot"
         return "the mechanism's own table, with any draw that its lotteries allow"
 
     def certify(self, outcome: StatedOutcome) -> Checked:
@@ -49,7 +53,7 @@ class ScorelessChecker:
         if isinstance(self.rule, PriceMenus):
             choices, due = _from_menus(self.rule, outcome)
         else:
-            choices, due = _from_table(self.rule, outcome)
+            choices, due = _from_types(self.rule, outcome)
         rows = np.flatnonzero(np.isfinite(due[0]))
         compared = compare(outcome, rows, due[:, rows], dust(outcome)[rows], self.tolerance)
         wrong, error = wrong_amounts(outcome, rows, compared)
@@ -63,6 +67,20 @@ def _from_menus(rule: PriceMenus, outcome: Outcome) -> tuple[list[Faults], Float
     menus = np.multiply(auctions.clicks(), prices, out=prices.copy(), where=prices < np.inf)
     due[0] = np.where(slot == NO_SLOT, 0.0, menus[np.arange(auctions.rows), slot])
     return regrets(outcome, menus), due
+
+
+def _from_types(rule: TableMechanism, outcome: Outcome) -> tuple[list[Faults], Floats]:
+    """Check each market against its table, or against its lottery over rules."""
+    auctions, faults, due = outcome.auctions, [], np.zeros((3, outcome.auctions.rows))
+    for table, chosen in rule.markets(auctions):
+        part = outcome.take(chosen)
+        found, due[:, auctions.rows_of(chosen)] = (
+            lottery_dues(table, part, rule.name)
+            if isinstance(table, RuleLottery)
+            else _from_table(rule, part)
+        )
+        faults += found
+    return faults, due
 
 
 def _from_table(rule: TableMechanism, outcome: Outcome) -> tuple[list[Faults], Floats]:

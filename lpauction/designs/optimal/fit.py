@@ -22,9 +22,8 @@ from lpauction.designs.mip import (
     solve_design,
     value_at,
 )
-from lpauction.designs.optimal.binning import Binning, binned
+from lpauction.designs.optimal.binning import Binning, binned, guarded_bidders
 from lpauction.designs.optimal.extract import binding, logged_worth, net_payments, tabulate
-from lpauction.evaluation.guardrails import Guardrail
 from lpauction.evaluation.holdout.standing import bids_stand
 from lpauction.evaluation.objective import revenue_share
 from lpauction.evaluation.side_payments import expected_side_payments
@@ -115,7 +114,8 @@ def optimal_mechanism(
     reading = ReadOptions(decimal=decimal, encoding=encoding, sheet=sheet, delimiter=delimiter)
     found = _design(read_types(types, ctr, columns, reading), options, between=False)
     assert isinstance(found.mechanism, TableMechanism)
-    paid = expected_side_payments(found.mechanism.tables[None])
+    table = found.mechanism.tables[None]  # A lottery over rules comes with its side payments.
+    paid = expected_side_payments(table) if isinstance(table, OutcomeTable) else None
     return found if paid is None else replace(found, tables={**found.tables, "side_payments": paid})
 
 
@@ -126,11 +126,22 @@ def fit(auctions: Auctions, options: OptimalOptions, rng: np.random.Generator) -
     comfortable = _COMFORTABLE_LP if options.randomised else _COMFORTABLE_MIP
     bayesian = options.incentives == "bayesian"
     binning = binned(auctions, options.bins, lambda space: size(space, bayesian) <= comfortable)
-    # Binned bids lie between types, so the truth must be best there too, even at a cost.
-    between = not (binning.exact or auctions.by_slot)
-    found = _design(binning.space, options, between, auctions)
+    if _needs_columns(binning.space, options):
+        from lpauction.designs.optimal.columns.fit import fit_log
+
+        binning, found = fit_log(auctions, options.bins, options, rng)
+    else:
+        found = _design(binning.space, options, binning.between, auctions)
     standing = (_STANDING,) * bids_stand(auctions)
     return replace(found, notes=(_origin(binning), *found.notes, *standing))
+
+
+def _needs_columns(space: TypeSpace, options: OptimalOptions) -> bool:
+    """Say whether the explicit model is too large, and column generation can take its place."""
+    from lpauction.formulations.design.optimal_mechanism import size
+
+    is_covered = options.incentives == "bayesian" and options.randomised is True
+    return is_covered and size(space, bayesian=True) > LARGEST_SIZE
 
 
 def _guardrails(
@@ -141,20 +152,7 @@ def _guardrails(
 
     selling = auctions.take(auctions.selling)
     add_logged_welfare(model, space, logged_worth(selling, space))
-    names = selling.bidder_names()
-
-    def counted(guardrail: Guardrail) -> list[float]:
-        inside = guardrail.rows(selling)
-        if inside.all() or not inside.any():
-            return [float(inside.all())] * len(space.bidders)
-        if space.anonymous or set(names[inside]) & set(names[~inside]):
-            raise InputError(
-                f'The guardrail "{guardrail.name}" covers only some of a bidder\'s bids, which a '
-                "table of types cannot tell apart. Guard whole bidders, or choose another family."
-            )
-        return [float(types.label in names[inside]) for types in space.bidders]
-
-    return guardrail_rows(options, selling, counted)
+    return guardrail_rows(options, selling, lambda each: guarded_bidders(each, selling, space))
 
 
 def _design(
@@ -162,6 +160,10 @@ def _design(
 ) -> Fit:
     from lpauction.formulations.design import optimal_mechanism as formulation
 
+    if _needs_columns(space, options):
+        from lpauction.designs.optimal.columns.fit import fit_types
+
+        return fit_types(space, options, between)
     began = time.perf_counter()
     bayesian = check_choice("The incentives", options.incentives, INCENTIVES) == "bayesian"
     _check(space, options, formulation.size(space, bayesian))

@@ -12,7 +12,7 @@ from lpauction.mechanisms.schema.ranges import ranges_in
 from lpauction.mechanisms.scored.mechanism import FORMAT_2_KEYS
 
 # The allocations that are not scores and thresholds, and the module whose ``parse`` reads each.
-_OTHERS = {"posted-prices": "posted_prices", "table": "table.schema"}
+_OTHERS = {"posted-prices": "posted_prices", "table": "table.schema", "lottery": "table.schema"}
 
 
 def from_keys(keys: Mapping[str, Any], name: str) -> Mechanism:

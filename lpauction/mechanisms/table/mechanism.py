@@ -1,4 +1,4 @@
-"""A mechanism that looks its outcomes up in a table over finite types."""
+"""A mechanism over finite types, which looks outcomes up in a table or draws a rule by lot."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -15,24 +15,33 @@ from lpauction.market.tie_order import lots
 from lpauction.mechanisms.base import Mechanism
 from lpauction.mechanisms.scored.mechanism import FORMAT
 from lpauction.mechanisms.table.lookup import OutcomeTable, Placing, table_keys
+from lpauction.mechanisms.table.lottery import RuleLottery
 
 _ROUNDING = 1e-12
+
+TypeRule = OutcomeTable | RuleLottery
+"""What settles the auctions of one market, once their bids are types."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TableMechanism(Mechanism):
-    """Rounds bids down to types, and settles each auction as its table says.
+    """Rounds bids down to types, and settles each auction as its table or lottery says.
 
     Attributes:
         tables: one for each keyword, and under None the one for any other keyword.
     """
 
-    tables: Mapping[str | None, OutcomeTable]
+    tables: Mapping[str | None, TypeRule]
     name: str = "optimal"
 
     def __repr__(self) -> str:
         profiles = sum(table.space.profiles for table in self.tables.values())
         return f"<TableMechanism {self.name}: {profiles:,} profiles of types>"
+
+    @property
+    def draws_rules(self) -> bool:
+        """Whether some market has a lottery over rules in place of a table."""
+        return any(isinstance(table, RuleLottery) for table in self.tables.values())
 
     @property
     def runs_on(self) -> Literal["arrays"]:
@@ -50,10 +59,10 @@ class TableMechanism(Mechanism):
         return claims == {("dominant", "values")}
 
     def run(self, auctions: Auctions, engine: str = "fast", *, rng: Seed = None) -> Outcome:
-        """Draw each auction's matching. Payments do not depend on the draw.
+        """Draw each auction's matching. A table's payments do not depend on the draw.
 
         The draw hashes the seed and the auction's label, so it is the same in any part of a log.
-        A look-up needs no solver, so all engines are alike.
+        A look-up needs no solver, so the engine matters only to a lottery over rules.
         """
         check_choice("The engine", engine, ENGINES)
         check_auctions(auctions)
@@ -61,10 +70,18 @@ class TableMechanism(Mechanism):
         labels = "lottery " + auctions.labels.astype(str).astype(object)
         luck = lots(np.arange(len(auctions)), labels, rng) / 2.0**32
         slot, amounts = np.full(auctions.rows, NO_SLOT), np.zeros((2, auctions.rows))
+        if self.draws_rules:
+            fate = lots(auctions.auction, "kept " + labels, rng) / 2.0**32
         for table, chosen, part, placing in self._placed(auctions):
             rows = auctions.rows_of(chosen)
-            won = draw(table.chances, placing.profile, luck[chosen])[part.auction, placing.seat]
-            chances, *amounts[:, rows] = _entries(table, part, placing)
+            if isinstance(table, RuleLottery):
+                slot[rows], *amounts[:, rows] = table.settle(
+                    part, placing, luck[chosen], fate[rows], engine
+                )
+                continue
+            drawn = draw(table.chances, table.profiles(part, placing), luck[chosen])
+            won = drawn[part.auction, placing.seat]
+            chances, *amounts[:, rows] = table.entries(part, placing)
             slot[rows] = np.where(chances[np.arange(part.rows), won] > 0, won, NO_SLOT)
         return Outcome(auctions, slot, amounts[0], amounts[1])
 
@@ -78,7 +95,7 @@ class TableMechanism(Mechanism):
         chances, amounts = np.zeros((auctions.rows, auctions.slots)), np.zeros((2, auctions.rows))
         for table, chosen, part, placing in self._placed(auctions):
             rows = auctions.rows_of(chosen)
-            chances[rows, : table.space.slots], *amounts[:, rows] = _entries(table, part, placing)
+            chances[rows, : table.space.slots], *amounts[:, rows] = table.entries(part, placing)
         return chances, amounts[0], amounts[1]
 
     def on_types(self, auctions: Auctions) -> Auctions | None:
@@ -104,21 +121,28 @@ class TableMechanism(Mechanism):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the keys of a mechanism file that holds the tables."""
-        parts = {keyword: table_keys(table) for keyword, table in self.tables.items()}
-        keys = {"format": FORMAT, "allocation": "table", **parts.pop(None, {})}
+        parts = {
+            keyword: table.to_dict() if isinstance(table, RuleLottery) else table_keys(table)
+            for keyword, table in self.tables.items()
+        }
+        version, allocation = (2, "lottery") if self.draws_rules else (FORMAT, "table")
+        keys = {"format": version, "allocation": allocation, **parts.pop(None, {})}
         return keys | ({"keywords": parts} if parts else {})
 
-    def _placed(self, auctions: Auctions) -> Iterator[tuple[OutcomeTable, Ints, Auctions, Placing]]:
-        """Yield each table in use, its auctions' indices, those auctions, and their places."""
+    def markets(self, auctions: Auctions) -> Iterator[tuple[TypeRule, Ints]]:
+        """Yield each table in use, and the indices of its auctions that have a slot to sell."""
         selling = auctions.selling
         for keyword, listed in auctions.by_keyword():
-            if not len(chosen := listed[selling[listed]]):
-                continue
-            table = self._table(keyword)
+            if len(chosen := listed[selling[listed]]):
+                yield self._table(keyword), chosen
+
+    def _placed(self, auctions: Auctions) -> Iterator[tuple[TypeRule, Ints, Auctions, Placing]]:
+        """Yield each of ``markets``, with those auctions and their places."""
+        for table, chosen in self.markets(auctions):
             part = auctions if len(chosen) == len(auctions) else auctions.take(chosen)
             yield table, chosen, part, table.place(part, self.name)
 
-    def _table(self, keyword: str | None) -> OutcomeTable:
+    def _table(self, keyword: str | None) -> TypeRule:
         if table := self.tables.get(keyword, self.tables.get(None)):
             return table
         if keyword is None:
@@ -130,18 +154,6 @@ class TableMechanism(Mechanism):
             f'{self.name} has no table for keyword "{keyword}".'
             f"{suggestion(keyword, map(str, self.tables))} Design it on a log with that keyword."
         )
-
-
-def _entries(
-    table: OutcomeTable, auctions: Auctions, placing: Placing
-) -> tuple[Floats, Floats, Floats]:
-    entry = placing.profile[auctions.auction], placing.seat
-    bid_for = ~np.isnan(auctions.bids.reshape(auctions.rows, -1)[:, : table.space.slots])
-    return (
-        table.chances[entry] * (placing.served[:, None] & bid_for),
-        table.payments[entry] * placing.served,
-        table.side_payments[entry] * placing.subsidised,
-    )
 
 
 def decompose(chances: Floats) -> tuple[Floats, Ints]:

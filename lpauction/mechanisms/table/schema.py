@@ -1,4 +1,4 @@
-"""Reading a mechanism file whose allocation is "table"."""
+"""Reading a mechanism file whose allocation is "table" or "lottery"."""
 
 import re
 
@@ -10,7 +10,8 @@ from lpauction.core.errors import InputError
 from lpauction.market.type_space import Types, TypeSpace
 from lpauction.mechanisms.schema.fields import Fields
 from lpauction.mechanisms.table.lookup import DOMAINS, OutcomeTable
-from lpauction.mechanisms.table.mechanism import TableMechanism
+from lpauction.mechanisms.table.lottery import RuleLottery
+from lpauction.mechanisms.table.mechanism import TableMechanism, TypeRule
 
 _KEYS = ("incentives", "domain", "anonymous", "bidders")
 _SLACK = 1e-9  # Thirds written as decimals may sum to a little over 1.
@@ -19,22 +20,35 @@ _ROUNDED = 1e-6
 
 def parse(fields: Fields) -> TableMechanism:
     """Validate a table's form and its lotteries. Its incentives are left to ``audit``."""
-    fields.allow(("format", "allocation", "keywords", *_KEYS))
-    tables: dict[str | None, OutcomeTable] = {}
-    for keyword, part in fields.labelled("keywords"):
-        part.allow(_KEYS)
-        tables[keyword] = _table(part)
-    if not tables or any(key in fields for key in _KEYS):
-        tables[None] = _table(fields)
+    draws_rules = fields.keys["allocation"] == "lottery"
+    if draws_rules and fields.keys.get("format") == 1:
+        fields.refuse("format", 'The allocation "lottery" is of format 2. Write format = 2.')
+    known = (*_KEYS, *["shares"] * draws_rules)
+    fields.allow(("format", "allocation", "keywords", *known))
+    parts: dict[str | None, Fields] = dict(fields.labelled("keywords"))
+    for part in parts.values():
+        part.allow(known)
+    if not parts or any(key in fields for key in known):
+        parts[None] = fields
+    # Each keyword is designed alone, so the small ones may have tables beside the others' lotteries.
+    tables: dict[str | None, TypeRule] = {
+        keyword: _lottery(part) if draws_rules and not _is_table(part) else _table(part)
+        for keyword, part in parts.items()
+    }
     return TableMechanism(tables, fields.source)
 
 
-def _table(fields: Fields) -> OutcomeTable:
+def _is_table(fields: Fields) -> bool:
+    return "shares" not in fields and any("table" in each for _, each in fields.labelled("bidders"))
+
+
+def _space(fields: Fields, first: str, second: str) -> tuple[TypeSpace, dict[str, Fields]]:
+    """Read the bidders, who have two keys besides their click rates and types."""
     bidders = dict(fields.labelled("bidders"))
     if not bidders:
-        fields.refuse("bidders", "Give each bidder its ctr, types, outcomes and table.")
+        fields.refuse("bidders", f"Give each bidder its ctr, types, {first} and {second}.")
     for bidder in bidders.values():
-        bidder.allow(("ctr", "types", "outcomes", "table"))
+        bidder.allow(("ctr", "types", first, second))
     kinds = [kind for bidder in bidders.values() for kind in _tables(bidder, "types")]
     by_slot = any(isinstance(kind.keys.get("value"), list | tuple) for kind in kinds)
     slots = len(next(iter(bidders.values())).numbers("ctr", 0))
@@ -44,6 +58,51 @@ def _table(fields: Fields) -> OutcomeTable:
         slotted=any("max_slot" in kind for kind in kinds),
         anonymous=_flag(fields, "anonymous"),
     )
+    return space, bidders
+
+
+def _lottery(fields: Fields) -> RuleLottery:
+    space, bidders = _space(fields, "offers", "scores")
+    shares = np.array(fields.numbers("shares", 0))
+    if abs(shares.sum() - 1) > _SLACK:
+        fields.refuse("shares", f"They sum to {shares.sum():.10g}. Make that 1.")
+    offers, scores = [], []
+    for types, bidder in zip(space.bidders, bidders.values(), strict=True):
+        listed, lines = _tables(bidder, "offers"), bidder.listed("scores")
+        if len(listed) != len(types):
+            bidder.refuse("offers", f"Give one for each of the {len(types)} types.")
+        if len(lines.keys) != len(shares):
+            bidder.refuse("scores", f"Give one list for each of the {len(shares)} shares.")
+        for key in lines.keys:
+            if len(lines.numbers(key, 0)) != types.values.size:
+                each = "slot of each type" if space.by_slot else "type"
+                lines.refuse(key, f"Give {types.values.size} scores: one for each {each}.")
+        offers += [_offer(offer, space) for offer in listed]
+        scores.append(np.array([*lines.keys.values()], float).reshape(-1, *types.values.shape))
+    keep, price, side_payment = map(np.array, zip(*offers, strict=True))
+    fields.choice("incentives", (RuleLottery.incentives,))
+    domain = fields.choice("domain", DOMAINS)
+    return RuleLottery(space, shares, np.hstack(scores), keep, price, side_payment, domain)
+
+
+def _offer(fields: Fields, space: TypeSpace) -> tuple[tuple[float, ...], tuple[float, ...], float]:
+    fields.allow(("keep", "price", "side_payment"))
+    for key in ("keep", "price"):
+        if key not in fields:
+            fields.refuse(key, "Give the chance of keeping a slot, and the price of a click.")
+    keep, price = (
+        _for_each_slot(fields, key, space.slots)
+        if space.by_slot
+        else (fields.number(key, 0) or 0.0,)
+        for key in ("keep", "price")
+    )
+    if max(keep) > 1:
+        fields.refuse("keep", "Give chances from 0 to 1.")
+    return keep, price, fields.number("side_payment", 0) or 0.0
+
+
+def _table(fields: Fields) -> OutcomeTable:
+    space, bidders = _space(fields, "outcomes", "table")
     entries = np.stack([_entries(each, space, i) for i, each in enumerate(bidders.values())], 1)
     chances = entries[:, :, 2:]
     for profile, slot in np.argwhere(chances.sum(axis=1) > 1 + _SLACK)[:1]:

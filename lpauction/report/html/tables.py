@@ -25,6 +25,7 @@ _ALLOCATIONS = {
     "customized-rank": "gives each slot in turn to the greatest clicks × score that is left",
     "posted-prices": "offers one buyer a list of prices, one for each slot",
     "table": "looks up slots and payments in a table, which its mechanism file holds",
+    "lottery": "draws one of the scoring rules that its mechanism file holds, and matches by it",
 }
 _TITLES = {"ctr_power": "Click-rate power", "floor_scale": "Floor scale"}
 _PAYMENTS = {
