@@ -106,7 +106,7 @@ def fit_types(
         "fitted_gap": max(found.centre.bound - found.optimum.value, 0) / (abs(bound) or 1.0),
     }
     # The last solve cannot change the rules, so only the rounds' duals price a constraint.
-    duals = dict(zip(generation.master.rows, found.optimum.duals.tolist(), strict=True))
+    duals = dict(zip(generation.master.rows, found.duals.tolist(), strict=True))
     tables = {"fresh_draws": pd.DataFrame([figures]), "binding": extract.binding_lies(model, duals)}
     if space.slotted or lottery.side_payment.any():
         tables["side_payments"] = extract.side_payments(lottery)

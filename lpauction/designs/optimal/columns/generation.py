@@ -45,11 +45,24 @@ class RuleMix:
 
 @dataclass(frozen=True, eq=False)
 class DualPoint:
-    """No mechanism beats ``bound``: ``rest``, plus the most that a rule supplies at ``prices``."""
+    """No mechanism beats ``bound``: ``rest``, plus the most that a rule supplies at ``prices``.
+
+    Attributes:
+        duals: those of all the master's rows.
+    """
 
     prices: Floats
     rest: float
+    duals: Floats
     bound: float = np.inf
+
+    def towards(self, other: DualPoint, share: float) -> DualPoint:
+        """Move this share of the way to ``other``. The bound there is not yet known."""
+        return DualPoint(
+            self.prices + share * (other.prices - self.prices),
+            self.rest + share * (other.rest - self.rest),
+            self.duals + share * (other.duals - self.duals),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +73,11 @@ class Generated:
     centre: DualPoint
     rounds: int
     timed_out: bool
+
+    @property
+    def duals(self) -> Floats:
+        """The centre's, since the master's own swing; but 0 for a row that does not bind it."""
+        return np.where(self.optimum.duals == 0, 0.0, self.centre.duals)
 
 
 class Generation:
@@ -85,8 +103,8 @@ class Generation:
         self.master.aim(start)
         if (buying := self.master.solve()) is None:
             return None
-        centre = self._price(DualPoint(start, buying.value), estimate)
-        self._price(DualPoint(self._chance * values[self.wanted], 0.0), estimate)
+        centre = self._price(DualPoint(start, buying.value, buying.duals), estimate)
+        self._add_rule(self._chance * values[self.wanted], estimate)
         if not self._make_feasible(estimate, deadline):
             return None
         return self._rounds(estimate, centre, lambda value: gap * abs(value), deadline)
@@ -153,7 +171,7 @@ class Generation:
         """Go on until the gap is as ``allowed`` at the master's value, or has stopped closing."""
         gaps: list[float] = []
         while (found := self.master.solve()) is not None:
-            own = DualPoint(found.prices, found.value - found.toll)
+            own = DualPoint(found.prices, found.value - found.toll, found.duals)
             centre = centre or own
             gaps.append(centre.bound - found.value)
             stalled = len(gaps) > _STALLED and gaps[-1] > 0.99 * gaps[-_STALLED]
@@ -163,19 +181,20 @@ class Generation:
             useless = (found.gains < -_NOTHING * abs(found.toll)) & (found.shares == 0)
             self._idle = (self._idle + 1) * useless
             self._drop(self._idle > _IDLE)
-            between = DualPoint(
-                _SMOOTHING * centre.prices + (1 - _SMOOTHING) * own.prices,
-                _SMOOTHING * centre.rest + (1 - _SMOOTHING) * own.rest,
-            )
+            between = centre.towards(own, 1 - _SMOOTHING)
             centre = min(centre, self._price(between, estimate), key=lambda point: point.bound)
         raise SolverError("The master model lost its solution. Use fewer types or bins.")
 
     def _price(self, point: DualPoint, estimate: Callable[[Floats], Floats]) -> DualPoint:
-        """Add the rule that supplies most at these prices, and return them with their bound."""
-        scores = self._scores(point.prices)
+        """Add the best rule at these duals, and return them with their bound."""
+        return replace(point, bound=self._add_rule(point.prices, estimate) + point.rest)
+
+    def _add_rule(self, prices: Floats, estimate: Callable[[Floats], Floats]) -> float:
+        """Add the rule that supplies most at these prices, and return how much that is."""
+        scores = self._scores(prices)
         clicks = estimate(scores)
         self._add(RuleMix(np.ones(1), scores[None], clicks[None]))
-        return replace(point, bound=float(point.prices @ clicks[self.wanted]) + point.rest)
+        return float(prices @ clicks[self.wanted])
 
     def _scores(self, prices: Floats) -> Floats:
         scores = np.zeros(self.wanted.shape)
