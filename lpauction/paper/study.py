@@ -91,12 +91,15 @@ def study(count: int = 100_000, *, sample: int = PRINTED_DRAWS, rng: Seed = None
     fresh = {slotted: paper_market(count, slotted=slotted, rng=scoring) for slotted in _OWN}
     values = past[False].bids.reshape(-1, _BIDDERS)
     cells: list[dict[str, Any]] = []
-    with track("Studying", len(MECHANISMS) + 5 * (2 + sum(map(len, _OWN.values())))) as advance:
+    with track("Studying", len(MECHANISMS) + 5 * (3 + sum(map(len, _OWN.values())))) as advance:
         for printed in MECHANISMS:
             cells += _cells(printed, _mechanism(printed, values).run(fresh[printed.slotted]))
             advance(1)
         own = {slotted: _own_designs(past[slotted], tuning, advance) for slotted in _OWN}
         own[False] |= _proved_weights(past[False], min(count, sample), tuning)
+        advance(5)
+        optimal = design(past[True], "optimal", incentives="bayesian", holdout=0, rng=tuning)
+        own[True]["optimal, approximately Bayesian truthful"] = optimal.mechanism
         advance(5)
         for_welfare = design(past[False], "rank", objective="welfare", holdout=0, rng=tuning)
     weights = {

@@ -31,6 +31,7 @@ def test_figure_3_follows_the_closed_forms(study):
 def test_our_slotted_design_beats_the_pointwise_maximizer(study):
     shares = study.designs[study.designs.market == "slotted"].set_index("design").share
     assert shares["affine"] > 0.98 > 0.85 > shares["pointwise, truthful side payments"]
+    assert 0.95 < shares["optimal, approximately Bayesian truthful"] < 1.01
 
 
 def test_weights_proved_on_few_auctions_earn_a_little_less_than_those_searched_on_many(study):
