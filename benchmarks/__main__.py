@@ -15,6 +15,8 @@ NAMES = (
     "reserves",
     "guardrails",
     "forecasts",
+    "exact",
+    "columns",
     "start_up",
     "large_logs",
 )

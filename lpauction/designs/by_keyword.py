@@ -45,7 +45,7 @@ def fit_by_keyword(
         fit = market.fit(auctions)
     elif not family.pools:
         fit = _apart(market)
-    elif options.method == "mip":
+    elif options.method != "search":
         fit = _solved(market)
     else:
         fit = _validated(market)

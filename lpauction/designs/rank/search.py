@@ -27,6 +27,7 @@ from lpauction.mechanisms.scored.terms import Terms, TermsByBidder
 _POWERS = (0.0, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5)
 _SMALL_SAMPLE = 10_000  # Rows. A small sample has a rougher objective, and restarts cost it little.
 _SHAKEN_BIDDERS = 50  # With more, a restart spoils about as many of them as it improves.
+_PLENTY = 500  # Independent bids.
 _SWEEPS = 25
 _SHRINKAGES = (7.0, 3.0, 1.0, 1 / 3, 0.0)  # The pool's say, in a typical bidder's bids.
 _TRIAL_SWEEPS, _TRIAL_SPAN = 2, 2.0
@@ -114,11 +115,18 @@ class RankSearch:
 
     def run(self) -> RankRule:
         """Return the best rule found."""
-        return self._finished(self._best())
+        rule, counts = self._best(), self.evidence.by_bidder[self._bids > 0]
+        # Where bidders are shown to differ and each has plenty of bids, shrinking does not pay.
+        if self.kinds == (WEIGHT,) and rule.own.any() and counts.min() >= _PLENTY:
+            return self._unpooled(rule)
+        return self._finished(rule)
 
     def unpooled(self) -> RankRule:
         """Go on from the rule of ``run``, with its own parameters for each bidder who is ``free``."""
-        rule, search = self._best(), replace(self, unpooling=True)
+        return self._unpooled(self._best())
+
+    def _unpooled(self, rule: _Rule) -> RankRule:
+        search = replace(self, unpooling=True)
         for kind in self.kinds:
             rule.own[kind, list(search._entered)] = True
         return search._finished(search._restarted(search._settle(rule)))

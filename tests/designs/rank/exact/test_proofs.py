@@ -198,3 +198,11 @@ def log_with(drop=(), **columns):
 def test_what_the_bound_does_not_cover_is_refused(log, how, words):
     with pytest.raises(InputError, match=words):
         proved(log(), **how)
+
+
+def test_a_log_with_keywords_gets_a_proof_too():
+    rows = [(auction, name) for auction in range(80) for name in "ab"]
+    log = pd.DataFrame(rows, columns=["auction", "bidder"])
+    log = log.assign(keyword=log.auction % 2, bid=np.random.default_rng(0).gamma(3, size=len(log)))
+    found = lp.design(lp.read_auctions(log, [1]), "rank", method="exact", holdout=0)
+    assert found.proof.status == "optimal"
