@@ -1,0 +1,181 @@
+"""The search for a pacing equilibrium: every pacer spends its allowance, or rests at its cap.
+
+An adaptive step settles a log whose auctions differ, in a few replays. Where one win is a large
+part of a pacer's spend, the equilibrium splits a tie, which no single replay can do. Small equal
+steps then take the pacer back and forth across the tie, and the mean outcome is the split.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+
+from lpauction.bidders.pacing.pacers import Pacers
+from lpauction.bidders.pacing.replays import Flows
+from lpauction.core.arrays import Bools, Floats, cached_property
+
+Replay = Callable[[Floats], Flows]
+
+TOLERANCE = 1e-3
+"""The greatest residual that counts as converged."""
+WIDEST_WANDER = 1e-2
+"""A mean over multipliers that lie further apart is a cycle, and not a split tie."""
+
+_AIM = 1e-4
+_ADAPTIVE_REPLAYS, _LEAST_REPLAYS, _MOST_REPLAYS = 30, 300, 6000
+_ROWS_REPLAYED = 100_000_000  # What a search may cost, between those two counts of replays.
+_SMALL = 2000  # Up to this many rows, replays are cheap enough to go on past ``TOLERANCE``.
+_FIRST_STEP, _GROWTH, _LONGEST_STEP = 0.5, 1.2, 2.0
+_FIRST_EVEN_STEP, _SHORTEST_WINDOW = 0.1, 8
+
+
+@dataclass(frozen=True, eq=False)
+class PacingEquilibrium:
+    """Multipliers, and the mean outcome at them. It is an equilibrium only if ``converged``.
+
+    Attributes:
+        multiplier: (pacers,) bid over value, with the ``spend`` and the ``value`` that it gives.
+        revenue: (auctions,) and ``welfare``, at values; both are empty for a streamed log.
+        wander: how far the averaged replays' multipliers lie from their mean, weighted by spend.
+        replays: how many the search took.
+    """
+
+    pacers: Pacers
+    multiplier: Floats
+    spend: Floats
+    value: Floats
+    revenue: Floats
+    welfare: Floats
+    wander: float = 0.0
+    replays: int = 0
+
+    @cached_property
+    def residual(self) -> float:
+        """About what share of revenue is misplaced."""
+        return self.pacers.residual(self.multiplier, self.spend, self.value)
+
+    @property
+    def converged(self) -> bool:
+        """Whether both the residual and the wander are small."""
+        return self.residual <= TOLERANCE and self.wander <= WIDEST_WANDER
+
+    @property
+    def bound(self) -> Bools:
+        """(pacers,) whether its budget or its target holds it below its cap."""
+        return self.pacers.bound(self.multiplier)
+
+    @property
+    def bound_bidders(self) -> tuple[str, ...]:
+        """The bidders who are ``bound``, on any day."""
+        return tuple(dict.fromkeys(self.pacers.bidder[self.bound].tolist()))
+
+
+def settle(
+    pacers: Pacers,
+    replay: Replay,
+    rows: int,
+    start: Floats | None = None,
+    most_replays: int | None = None,
+) -> PacingEquilibrium:
+    """Return the best state found, where one ``replay`` goes through this many ``rows``."""
+    if most_replays is None:
+        most_replays = int(np.clip(_ROWS_REPLAYED // rows, _LEAST_REPLAYS, _MOST_REPLAYS))
+    if start is None:
+        start = np.where(pacers.stated, pacers.logged, pacers.safe)
+    start = np.where(pacers.limited, np.clip(start, 1e-12 * pacers.cap, pacers.cap), pacers.cap)
+    start = np.where(pacers.budget > 0, start, 0.0)
+    used = 0
+
+    def counted(multiplier: Floats) -> Flows:
+        nonlocal used
+        used += 1
+        return replay(multiplier)
+
+    def fault(state: PacingEquilibrium) -> tuple[bool, float]:
+        return not state.converged, max(state.residual, state.wander / 2)
+
+    states = _adaptive(pacers, counted, start)
+    best = next(states)
+    for _ in range(min(_ADAPTIVE_REPLAYS, most_replays) - 1):
+        if best.residual <= _AIM / 10 or (rows > _SMALL and best.residual <= _AIM):
+            break
+        best = min(best, next(states), key=fault)
+
+    def is_done() -> bool:
+        return fault(best)[1] <= _AIM or (rows > _SMALL and best.converged and best.wander <= 2e-3)
+
+    if not is_done():
+        for state in islice(_averaged(pacers, counted, best), max(most_replays - used, 0)):
+            best = min(best, state, key=fault)
+            if is_done():
+                break
+    return replace(best, replays=used)
+
+
+def _moved(pacers: Pacers, multiplier: Floats, change: Floats, overspent: Bools) -> Floats:
+    """Step in logarithms, up to the cap. Only its budget takes a pacer below what is safe."""
+    least = np.where(overspent, 0.0, np.minimum(multiplier, pacers.safe))
+    return np.clip(multiplier * np.exp(change), least, pacers.cap)
+
+
+def _adaptive(pacers: Pacers, replay: Replay, multiplier: Floats) -> Iterator[PacingEquilibrium]:
+    """Yield each replay. A pacer's step halves when it overshoots, and otherwise grows."""
+    step, before = np.full(len(pacers), _FIRST_STEP), np.zeros(len(pacers))
+    while True:
+        flows = replay(multiplier)
+        yield PacingEquilibrium(pacers, multiplier, *flows)
+        slack = pacers.slack(multiplier, flows.spend, flows.value)
+        turn = slack * before
+        step = np.minimum(step * np.select([turn < 0, turn > 0], [0.5, _GROWTH], 1), _LONGEST_STEP)
+        multiplier = _moved(pacers, multiplier, step * slack, flows.spend > pacers.budget)
+        before = slack
+
+
+def _averaged(
+    pacers: Pacers, replay: Replay, state: PacingEquilibrium
+) -> Iterator[PacingEquilibrium]:
+    """Yield, after each replay, the mean of a window of replays with one step.
+
+    A step is linear in allowance less spend, so a pacer that ends a window where it began has
+    spent its allowance on average. The step halves once the window's mean is as good as its
+    wander allows; a window that runs out first is followed by a longer one.
+    """
+    multiplier, step, length = state.multiplier, _FIRST_EVEN_STEP, 4 * _SHORTEST_WINDOW
+    peak = state.spend
+    while True:
+        scale, peak = peak, np.zeros(len(pacers))
+        origin, squares = multiplier, np.zeros(len(pacers))
+        sums = [np.zeros_like(each) for each in (origin, *_flows(state))]
+        for count in range(1, length + 1):
+            flows = replay(multiplier)
+            for total, each in zip(sums, (multiplier - origin, *flows), strict=True):
+                total += each
+            squares += (multiplier - origin) ** 2
+            shift, spend, value, revenue, welfare = (total / count for total in sums)
+            mean = origin + shift
+            spread = np.sqrt((squares / count - shift**2).clip(min=0)) / np.maximum(mean, 1e-300)
+            wander = float(spread @ np.abs(spend) / (np.abs(spend).sum() or 1.0))
+            state = PacingEquilibrium(pacers, mean, spend, value, revenue, welfare, wander)
+            yield state
+
+            # The mean says which limit binds: the lesser of the two in each replay would be biased.
+            by_target = pacers.earned(value) < pacers.budget
+            idle = (flows.value <= 0) & (multiplier < pacers.safe)
+            allowance = np.where(by_target & ~idle, pacers.earned(flows.value), pacers.budget)
+            allowance = np.where(np.isfinite(allowance), allowance, np.maximum(scale, flows.spend))
+            peak = np.maximum(peak, np.maximum(allowance, flows.spend))
+            scale = np.maximum(scale, peak)
+            gap = (allowance - flows.spend) / np.maximum(scale, 1e-300)
+            multiplier = _moved(pacers, multiplier, step * gap, flows.spend > pacers.budget)
+            if count >= _SHORTEST_WINDOW and state.residual <= max(wander / 2, _AIM):
+                step /= 2
+                break
+        else:
+            length += length // 2
+
+
+def _flows(state: PacingEquilibrium) -> Flows:
+    return Flows(state.spend, state.value, state.revenue, state.welfare)
