@@ -76,7 +76,7 @@ def test_bad_input_exits_2_and_writes_nothing(words, message):
 
 
 def test_a_solver_failure_exits_3(monkeypatch):
-    monkeypatch.setitem(highs._OPTIONS, "simplex_iteration_limit", 0)
+    monkeypatch.setitem(highs.OPTIONS, "simplex_iteration_limit", 0)
     assert "HiGHS stopped" in invoke("verify", *LOG, status=3).stderr
 
 

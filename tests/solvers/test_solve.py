@@ -116,7 +116,7 @@ def test_nan_and_nonlinear_terms_are_refused(solver):
 
 
 def test_a_misspelt_option_is_not_ignored(monkeypatch):
-    monkeypatch.setitem(highs._OPTIONS, "mip_abs_gapp", 0.0)
+    monkeypatch.setitem(highs.OPTIONS, "mip_abs_gapp", 0.0)
     with pytest.raises(lp.SolverError, match="mip_abs_gapp"):
         lp.solve(textbook())
 

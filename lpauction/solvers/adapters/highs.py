@@ -10,14 +10,14 @@ from lpauction.solvers.adapters.stopping import interruptibly
 from lpauction.solvers.standard_form import Solution, SolveOptions, StandardForm, Status
 
 _Model = highspy.HighsModelStatus
-_STATUSES = {
+STATUSES = {
     _Model.kOptimal: Status.OPTIMAL,
     _Model.kTimeLimit: Status.TIME_LIMIT,
     _Model.kInfeasible: Status.INFEASIBLE,
     _Model.kUnbounded: Status.UNBOUNDED,
     _Model.kUnboundedOrInfeasible: Status.UNBOUNDED,  # The solve path finds out which.
 }
-_OPTIONS = {
+OPTIONS = {
     "threads": 1,  # A forked child hangs on a pool that its parent started.
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
@@ -53,22 +53,23 @@ def solve(program: StandardForm, options: SolveOptions) -> Solution:
     presolve = "choose" if program.integer.any() or len(program.cost) > _PRESOLVE_COLUMNS else "off"
     careful = {"mip_feasibility_tolerance": 1e-9} if options.careful else {}
     limits = {"mip_rel_gap": float(options.gap), "time_limit": seconds}
-    highs = load(program, **_OPTIONS, **careful, **limits, presolve=presolve)
+    highs = load(program, **OPTIONS, **careful, **limits, presolve=presolve)
     if options.start is not None:
         known = np.flatnonzero(~np.isnan(options.start)).astype(np.int32)
         highs.setSolution(len(known), known, options.start[known])
     # HiGHS reads its limit as it runs. A callback at every pivot would slow each solve.
-    interruptibly(lambda: _run(highs), cancel=lambda: highs.setOptionValue("time_limit", 0.0))
+    interruptibly(lambda: run(highs), cancel=lambda: highs.setOptionValue("time_limit", 0.0))
     stopped = highs.getModelStatus()
-    if stopped not in _STATUSES:
+    if stopped not in STATUSES:
         raise SolverError(
             f"HiGHS stopped with: {highs.modelStatusToString(stopped)}. The model's numbers may "
             "span too many orders of magnitude; try CBC."
         )
-    return _read(highs, _STATUSES[stopped], bool(program.integer.any()))
+    return read(highs, STATUSES[stopped], bool(program.integer.any()))
 
 
-def _run(highs: highspy.Highs) -> None:
+def run(highs: highspy.Highs) -> None:
+    """Solve what ``highs`` holds, once no other thread is solving."""
     with _one_at_a_time:
         # The scheduler refuses another thread count than its first: start one, and leave none.
         highspy.Highs.resetGlobalScheduler(False)
@@ -76,7 +77,8 @@ def _run(highs: highspy.Highs) -> None:
         highspy.Highs.resetGlobalScheduler(False)
 
 
-def _read(highs: highspy.Highs, status: Status, is_mip: bool) -> Solution:
+def read(highs: highspy.Highs, status: Status, is_mip: bool) -> Solution:
+    """Return what a finished solve found."""
     info, found = highs.getInfo(), highs.getSolution()
     if status in (Status.INFEASIBLE, Status.UNBOUNDED):  # An unbounded LP has a "feasible" point.
         return Solution(status)

@@ -15,7 +15,7 @@ class Resolvable:
 
     def __init__(self, program: StandardForm) -> None:
         self._highs = highs.load(
-            program, **highs._OPTIONS, presolve="off", simplex_strategy=_PRIMAL_SIMPLEX
+            program, **highs.OPTIONS, presolve="off", simplex_strategy=_PRIMAL_SIMPLEX
         )
 
     def set_costs(self, cost: Floats) -> None:
@@ -36,14 +36,14 @@ class Resolvable:
 
     def solve(self) -> tuple[Solution, float, Floats]:
         """Return the solution, its cost, and the reduced costs."""
-        highs._run(self._highs)
-        if self._highs.getModelStatus() not in highs._STATUSES:  # The basis has gone bad.
+        highs.run(self._highs)
+        if self._highs.getModelStatus() not in highs.STATUSES:  # The basis has gone bad.
             self._highs.clearSolver()
-            highs._run(self._highs)
-        if (stopped := self._highs.getModelStatus()) not in highs._STATUSES:
+            highs.run(self._highs)
+        if (stopped := self._highs.getModelStatus()) not in highs.STATUSES:
             raise SolverError(
                 f"HiGHS stopped with: {self._highs.modelStatusToString(stopped)}. The model's "
                 "numbers may span too many orders of magnitude; use fewer types or bins."
             )
-        found = highs._read(self._highs, highs._STATUSES[stopped], is_mip=False)
+        found = highs.read(self._highs, highs.STATUSES[stopped], is_mip=False)
         return found, self._highs.getObjectiveValue(), np.array(self._highs.getSolution().col_dual)
