@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -116,7 +117,8 @@ def require_solution(
 ) -> None:
     """Say why an edited or guarded model has no solution, if it has none."""
     if report.status == Status.INFEASIBLE:
-        raise InfeasibleDesignError(_why_infeasible(model, options, rows))
+        most_kept = partial(_most_kept, options)
+        raise InfeasibleDesignError(why_infeasible(model.clone(), options, rows, most_kept))
     if report.status == Status.UNBOUNDED:
         raise InputError("The edit makes the model unbounded. Bound the variables that it adds.")
     if report.objective is None:
@@ -182,38 +184,52 @@ def _solution(model: pyo.ConcreteModel, report: SolveReport) -> Iterator[tuple[A
             yield from zip(variable.values(), report.values(variable.name).tolist(), strict=True)
 
 
-def _why_infeasible(
-    model: pyo.ConcreteModel, options: FitOptions, rows: Sequence[GuardrailRow]
+def _most_kept(options: FitOptions, model: pyo.ConcreteModel) -> float | None:
+    best = solve(model, options.solver, time_limit=options.time_limit)
+    timed_out = best.objective is None and best.status != Status.INFEASIBLE
+    return math.nan if timed_out else best.objective
+
+
+def why_infeasible(
+    model: pyo.ConcreteModel,
+    options: FitOptions,
+    rows: Sequence[GuardrailRow],
+    most_kept: Callable[[pyo.ConcreteModel], float | None],
+    error: float = 0.0,
 ) -> str:
-    """Blame the edit, or else name the best that the guardrails can have together."""
+    """Blame the edit, or else name the best that the guardrails can have together.
+
+    ``model`` is changed to maximise the share of the guardrails that is kept. ``most_kept`` solves
+    it to within the share ``error``, and gives None if it is infeasible, or NaN if time runs out.
+    """
     import pyomo.environ as pyo
 
     edited = "No mechanism in the model meets the edit. Loosen the constraints that it adds."
     if not rows:
         return edited
-    trial = model.clone()
-    for part in (trial.at_least, *trial.component_objects(pyo.Objective)):
-        part.deactivate()
-    trial.kept_share = pyo.Var(bounds=(None, 1))
-    trial.most_kept = pyo.Objective(expr=trial.kept_share, sense=pyo.maximize)
-    trial.partly_kept = pyo.ConstraintList()
+    for goal in model.component_objects(pyo.Objective):
+        goal.deactivate()
+    model.kept_share = pyo.Var(bounds=(None, 1))
+    model.most_kept = pyo.Objective(expr=model.kept_share, sense=pyo.maximize)
     for row in rows:
-        shortfall = abs(row.floor) * (1 - trial.kept_share)
-        trial.partly_kept.add(trial.guarded[row.name] + shortfall >= row.floor)
-    best = solve(trial, options.solver, time_limit=options.time_limit)
-    if best.status == Status.INFEASIBLE and options.edit is not None:
+        shortfall = abs(row.floor) * (1 - model.kept_share)
+        model.at_least[row.name].set_value(model.guarded[row.name] + shortfall >= row.floor)
+    kept = most_kept(model)
+    if kept is None and options.edit is not None:
         return edited
     cause = (
         f"No mechanism in the model keeps the guardrails{' under the edit' * bool(options.edit)}"
     )
-    if best.objective is None:
+    if kept is None or math.isnan(kept):
         return f"{cause}. Lower them."
+    # What is named must be possible, so it is rounded down.
+    sure, steps = kept * (1 - error), 1 / error if error else 1e4
     shares = [
-        f"{each.name}={math.floor(best.objective * (each.share + each.margin) * 1e4) / 1e4:g}"
+        f"{each.name}={math.floor(sure * (each.share + each.margin) * steps) / steps:g}"
         for each in options.at_least
     ]
     named = ", ".join(shares[:_MOST_NAMED]) + ", and so on" * (len(shares) > _MOST_NAMED)
-    return f"{cause}. The best that it can give is {named}. Ask for less."
+    return f"{cause}. The best that it can give is {'about ' * bool(error)}{named}. Ask for less."
 
 
 def checked_proof(

@@ -7,8 +7,6 @@ import pandas as pd
 
 from lpauction.core.arrays import Floats
 from lpauction.core.errors import SolverError
-from lpauction.market.auctions import Auctions
-from lpauction.market.menus import slot_values
 from lpauction.market.type_space import Types, TypeSpace
 from lpauction.mechanisms.table.lookup import OutcomeTable
 from lpauction.solvers.solve import SolveReport
@@ -60,22 +58,6 @@ def tabulate(
         payments[profiles, i], side_payments[profiles, i] = paid, side
     domain = "values" if between or len(space.bidders) == 1 else "types"
     return OutcomeTable(space, chances, payments, side_payments, incentives, domain)
-
-
-def logged_worth(auctions: Auctions, space: TypeSpace) -> list[Floats]:
-    """Return each bidder's (types, slots) mean worth over the bids that round down to each type."""
-    nothing = np.zeros(0)
-    placed = OutcomeTable(space, nothing, nothing, nothing, "dominant", "types").place(
-        auctions, "It"
-    )
-    worth, means = np.maximum(slot_values(auctions)[:, : space.slots], 0.0), []
-    for i, types in enumerate(space.bidders):
-        rows = placed.served & (space.anonymous | (placed.seat == i))
-        totals = np.zeros(types.worth.shape)
-        np.add.at(totals, placed.kind[rows], worth[rows])
-        counts = np.bincount(placed.kind[rows], minlength=len(types))[:, None]
-        means.append(np.where(counts > 0, totals / np.maximum(counts, 1), types.worth))
-    return means
 
 
 def net_payments(table: OutcomeTable) -> Floats:

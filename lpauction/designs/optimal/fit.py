@@ -23,7 +23,7 @@ from lpauction.designs.mip import (
     value_at,
 )
 from lpauction.designs.optimal.binning import Binning, binned, guarded_bidders
-from lpauction.designs.optimal.extract import binding, logged_worth, net_payments, tabulate
+from lpauction.designs.optimal.extract import binding, net_payments, tabulate
 from lpauction.evaluation.holdout.standing import bids_stand
 from lpauction.evaluation.objective import revenue_share
 from lpauction.evaluation.side_payments import expected_side_payments
@@ -151,7 +151,7 @@ def _guardrails(
     from lpauction.formulations.design.optimal_mechanism import add_logged_welfare
 
     selling = auctions.take(auctions.selling)
-    add_logged_welfare(model, space, logged_worth(selling, space))
+    add_logged_welfare(model, space)
     return guardrail_rows(options, selling, lambda each: guarded_bidders(each, selling, space))
 
 

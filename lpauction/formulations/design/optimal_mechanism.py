@@ -114,8 +114,9 @@ def optimal_mechanism(
     return model
 
 
-def add_logged_welfare(model: pyo.ConcreteModel, space: TypeSpace, worth: list[Floats]) -> None:
-    """Name each bidder's welfare at another (types, slots) ``worth``: the mean over a type's bids."""
+def add_logged_welfare(model: pyo.ConcreteModel, space: TypeSpace) -> None:
+    """Name each bidder's welfare with each type at the mean of the bids that it stands for."""
+    worth = [types.ctr * types.mean_values for types in space.bidders]
     by_profile = np.stack([own[space.own(i)] for i, own in enumerate(worth)], 1)
     amounts = (space.probability[:, None, None] * by_profile)[wanted(space)].tolist()
     terms: dict[str, list[Any]] = {bidder: [] for bidder in model.PARTS}

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,7 +16,7 @@ from lpauction.core.errors import InputError, SolverError
 from lpauction.core.progress import track
 from lpauction.designs.evidence import BidEvidence
 from lpauction.designs.family import Fit, FitOptions, OptimalityBound
-from lpauction.designs.mip import InfeasibleDesignError, constrain, guardrail_rows
+from lpauction.designs.mip import InfeasibleDesignError, constrain, guardrail_rows, why_infeasible
 from lpauction.designs.optimal.binning import Binning, guarded_bidders, pooled, selling
 from lpauction.designs.optimal.columns import extract
 from lpauction.designs.optimal.columns.generation import Generation
@@ -82,7 +82,8 @@ def fit_types(
         later = time.perf_counter() + options.time_limit
         rules = generation.settled(found.optimum, later) if found else None
         if found is None or rules is None:
-            raise InfeasibleDesignError(_why_infeasible(model, space, options, rows, rng))
+            most_kept = partial(_most_kept, space, options, rng)
+            raise InfeasibleDesignError(why_infeasible(model, options, rows, most_kept, GAP))
         formulation.add_mix(model, _with_leeway(space, rules.supply)[wanted])
         report = solve(model, options.solver)
         if report.objective is None:
@@ -153,39 +154,13 @@ def _with_leeway(space: TypeSpace, supply: Floats) -> Floats:
     return (np.round(supply / np.where(grain > 0, grain, 1.0)) + (supply > 0)) * grain
 
 
-def _why_infeasible(
-    model: pyo.ConcreteModel,
-    space: TypeSpace,
-    options: FitOptions,
-    rows: Sequence[GuardrailRow],
-    rng: np.random.Generator,
-) -> str:
-    """Blame the edit, or else generate rules anew for the best that the guardrails can have."""
-    import pyomo.environ as pyo
-
-    edited = "No mechanism in the model meets the edit. Loosen the constraints that it adds."
-    if not rows:
-        return edited
-    for goal in model.component_objects(pyo.Objective):
-        goal.deactivate()
-    model.kept_share = pyo.Var(bounds=(None, 1))
-    model.most_kept = pyo.Objective(expr=model.kept_share, sense=pyo.maximize)
-    for row in rows:
-        shortfall = abs(row.floor) * (1 - model.kept_share)
-        model.at_least[row.name].set_value(model.guarded[row.name] + shortfall >= row.floor)
+def _most_kept(
+    space: TypeSpace, options: FitOptions, rng: np.random.Generator, model: pyo.ConcreteModel
+) -> float | None:
+    """Generate rules anew, for the greatest share of the guardrails that can be kept."""
     generation = Generation(model, space, formulation.wanted(space), rng)
-    if not (best := generation.optimise(0.0, GAP, time.perf_counter() + options.time_limit)):
-        return edited
-    # The estimates are good to about the gap, and what is named must be possible.
-    kept = best.optimum.value * (1 - GAP)
-    shares = [
-        f"{each.name}={math.floor(kept * (each.share + each.margin) * 1e3) / 1e3:g}"
-        for each in options.at_least
-    ]
-    return (
-        f"No mechanism in the model keeps the guardrails{' under the edit' * bool(options.edit)}. "
-        f"The best that it can give is about {_listed(shares)}. Ask for less."
-    )
+    best = generation.optimise(0.0, GAP, time.perf_counter() + options.time_limit)
+    return best.optimum.value if best else None
 
 
 def _listed(names: Sequence[str]) -> str:
