@@ -23,6 +23,11 @@ _html = click.option(
     metavar="REPORT.html",
     help="Write a page to decide from, after verifying and auditing the best rule on a sample.",
 )
+_budgets = click.option(
+    "--budgets",
+    metavar="FILE",
+    help="A table of budgets and targets. Bidders then re-pace their bids under each rule.",
+)
 
 
 def _objective(_context: object, _option: object, given: str) -> str | float:
@@ -63,6 +68,7 @@ def _at_least(_context: object, _option: object, given: tuple[str, ...]) -> dict
     "guards one group, and surplus:bidder each bidder. Repeatable.",
 )
 @click.option("--baseline", metavar="M", help="Today's rule. The gain is measured against it.")
+@_budgets
 @click.option(
     "--by",
     multiple=True,
@@ -158,7 +164,7 @@ def design(
     from lpauction.files.type_table import is_type_table
     from lpauction.report.terminal.designs import design_parts, fit_parts
 
-    inputs = [how["baseline"]] if how["baseline"] else []
+    inputs = [how[name] for name in ("baseline", "budgets") if how[name]]
     if family not in FAMILIES:  # A slip in the family is better found before a long read.
         inputs.append(UsersFamily.of(family).name)
     log.check_outputs(out, table, export, html, inputs=inputs)
@@ -168,6 +174,8 @@ def design(
     default = next(iter(FAMILIES[family].methods)) if family in FAMILIES else "search"
     if export is not None and (how["method"] or default) != "mip":
         raise InputError("A search has no model to export. Drop --export, or use --method mip.")
+    if export is not None and how["budgets"]:
+        raise InputError("No model holds a design for re-paced bids. Drop --export or --budgets.")
     evidence, written = None, " and ".join(filter(None, (out, table)))
     if family == "optimal" and is_type_table(log.bids, log.columns, ReadOptions(**log.reading)):
         if html is not None:
@@ -234,7 +242,7 @@ def _over_types(log: options.LogArguments, how: dict[str, Any]) -> Fit:
             f"{log.bids} is a table of types, which is solved exactly as it stands. "
             "Drop --frontier, --bins and --method; --objective SHARE gives any one blend."
         )
-    for name in ("baseline", "by", "holdout_by", "own_terms", "at_least"):
+    for name in ("baseline", "by", "holdout_by", "own_terms", "at_least", "budgets"):
         if how[name]:
             flag = name.replace("_", "-")
             raise InputError(f"{log.bids} is a table of types, not a bid log. Drop --{flag}.")
@@ -275,6 +283,7 @@ def _export(model: Any, path: str) -> None:
     is_flag=True,
     help="Also show gsp, and any rule like it, at its lowest envy-free equilibrium.",
 )
+@_budgets
 @_html
 @options.on_dask
 @options.as_json
@@ -282,6 +291,7 @@ def compare(
     log: options.LogArguments,
     mechanisms: tuple[str, ...],
     equilibrium: bool,
+    budgets: str | None,
     html: str | None,
     as_json: bool,
 ) -> None:
@@ -294,11 +304,13 @@ def compare(
     """
     from lpauction.report.terminal.designs import comparison_parts
 
-    log.check_outputs(html, inputs=mechanisms)
+    log.check_outputs(html, inputs=[*mechanisms, *filter(None, [budgets])])
     _check_page(html)
     evidence = None
     with log.open() as opened:
-        found = opened.compare(mechanisms or None, equilibrium=equilibrium, rng=log.seed)
+        found = opened.compare(
+            mechanisms or None, equilibrium=equilibrium, budgets=budgets, rng=log.seed
+        )
         if html is not None:
             from lpauction.workflows.evidence import evidence_for
 

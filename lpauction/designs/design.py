@@ -8,15 +8,23 @@ from typing import Any
 
 import numpy as np
 
+from lpauction.bidders.base import TRUTHFUL
 from lpauction.checks.vetting import vetted
 from lpauction.core.arrays import Seed, generator
 from lpauction.core.errors import InputError, check_choice
 from lpauction.core.progress import portion, track
 from lpauction.designs.by_keyword import fit_by_keyword
 from lpauction.designs.family import FAMILIES, Family, Fit, FitOptions
-from lpauction.designs.forecast import cautions, forecast, frontier_points, guardrails, period_of
+from lpauction.designs.forecast import (
+    cautions,
+    forecast,
+    frontier_points,
+    guardrails,
+    period_of,
+    repaced,
+)
 from lpauction.designs.result import CTR_BASELINE, TUNED, Design
-from lpauction.designs.tuning.guarded import GuardedFit
+from lpauction.designs.tuning.eased import EasedFit
 from lpauction.designs.tuning.trials import quietened
 from lpauction.designs.tuning.users_family import (
     FamilySource,
@@ -29,9 +37,11 @@ from lpauction.evaluation.holdout import splits
 from lpauction.evaluation.holdout.periods import recent
 from lpauction.evaluation.intervals import Gain
 from lpauction.evaluation.objective import objective_name, revenue_share
+from lpauction.evaluation.repacing.logged import LoggedPacing, warn_of_budgets
 from lpauction.evaluation.side_payments import side_payment_table
 from lpauction.evaluation.upper_bound import upper_bound
 from lpauction.files.mechanisms import MechanismSource, load_mechanism
+from lpauction.files.source import Source
 from lpauction.logs.parts import Parts, as_parts
 from lpauction.market.auctions import Auctions
 
@@ -60,6 +70,7 @@ def design(
     own_terms: bool = False,
     at_least: Mapping[str, float] | None = None,
     edit: Callable[[Any], object] | None = None,
+    budgets: Source | None = None,
     rng: Seed = None,
 ) -> Design:
     """Tune a mechanism to a log, and forecast its gain from auctions that it has not seen.
@@ -90,6 +101,8 @@ def design(
             "surplus", "revenue" and "clicks". "clicks:size:small" guards the rows with one value
             in a column, and "surplus:bidder" each of its values.
         edit: a function that changes the Pyomo model before each solve; for the method "mip".
+        budgets: a table of budgets and targets. Bidders then re-pace under each rule, and the
+            design is tuned and judged on that. The baseline is taken to have made the log.
         rng: draws the held-out auctions and the search's starts.
     """
     parts = as_parts(auctions)
@@ -111,6 +124,12 @@ def design(
     if edit is not None and method != "mip":
         remedy = 'use method="mip"' if "mip" in chosen.methods else "choose a family that has one"
         raise InputError(f'The method "{method}" has no model to edit. Drop edit, or {remedy}.')
+    if budgets is not None and (edit or family == "optimal"):
+        what = "An edited model's rule" if edit else 'The family "optimal"'
+        raise InputError(
+            f"{what} cannot be eased, and so cannot be tuned to re-paced bids. Design without "
+            "--budgets and give the rule to compare --budgets, or tune another, such as affine."
+        )
     columns = tuple(dict.fromkeys([by] if isinstance(by, str) else by))
     if columns and not chosen.amends:
         raise InputError(f'by is for the family "reserves", not "{family}". Drop it, or use that.')
@@ -139,6 +158,12 @@ def design(
     if own:
         vetted(own.middle, parts)
     options = replace(options, at_least=parse_guardrails(at_least, quiet, split.fitted))
+    logged = None
+    if budgets is None:
+        warn_of_budgets(split.fitted)
+    else:
+        logged = LoggedPacing.of(parts, budgets, quiet, *[own.middle] if own else [])
+        options = replace(options, market=logged.ends[0])
 
     # Where bids drift, old auctions are dropped, unless a keyword that went with them needs a design.
     fitted, *seen = (
@@ -166,10 +191,16 @@ def design(
             final=quietened(final.mechanism),
             share=share,
             seed=redrawing,
+            guardrails=options.at_least,
         )
         with portion(advance, measuring):
+            repacing = None
+            if logged:
+                backtest, repacing = repaced(backtest, logged)
             gain = _gain(backtest)
             typical = backtest.latest if len(split.fitted) == parts.count else split.fitted
+            earned = gain.mean if backtest.final.truthful else 0.0
+            warned = tuple(cautions(backtest, len(fitted), own_terms))
             found = Design(
                 family=family,
                 objective=objective_name(share),
@@ -177,7 +208,7 @@ def design(
                 baseline_rule=rule,
                 baseline_is_today=baseline is not None,
                 keeps_pricing=chosen.amends
-                or bool(own and differs_only_in_reserves(final.mechanism, rule)),
+                or bool((own or logged) and differs_only_in_reserves(final.mechanism, rule)),
                 auctions=parts.count,
                 fitted_on=len(fitted),
                 fit=final,
@@ -186,10 +217,12 @@ def design(
                 how_held_out=split.words,
                 gain=None,
                 gain_over_ctr=None,
-                ceiling=upper_bound(typical, share, gain.mean if backtest.final.truthful else 0.0),
+                ceiling=repacing.ceiling if repacing else upper_bound(typical, share, earned),
                 frontier=frontier_points(backtest, {each: tried[each] for each in shares}),
                 period=period_of(backtest),
-                cautions=tuple(cautions(backtest, len(fitted), own_terms)),
+                cautions=(*repacing.notes, *warned) if repacing else warned,
+                repacing=repacing,
+                _market=backtest.market or TRUTHFUL,
             )
             if options.at_least:
                 free = replace(tuner, options=replace(options, at_least=()))
@@ -219,10 +252,10 @@ class _Tuner:
             if self.own:
                 return self.own.fit(auctions, options, generator(seed), strict)
             refit = partial(self._by_family, auctions, seed)
-            if not options.at_least:
+            if not (options.at_least or options.market):
                 return refit(options)
-            guarded = GuardedFit(refit, auctions, options, self.family.amends, generator(seed))
-            return guarded.keeping(refit(options), strict)
+            eased = EasedFit(refit, auctions, options, self.family.amends, generator(seed))
+            return eased.repaced(strict) if options.market else eased.keeping(strict)
 
     def _by_family(self, auctions: Auctions, seed: int, options: FitOptions) -> Fit:
         if not self.family.amends:

@@ -11,6 +11,7 @@ import numpy as np
 
 from lpauction.core.display import card, lines
 from lpauction.evaluation.guardrails import Guardrail
+from lpauction.evaluation.repacing.market import PacedMarket
 from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.base import Mechanism
 from lpauction.solvers.pipeline import solver_name
@@ -35,6 +36,7 @@ class FitOptions:
         by_keyword: whether a keyword may get terms of its own.
         at_least: guardrails. A fitter that solves a model makes each a constraint.
         edit: changes the model before it is solved.
+        market: how bidders re-pace. Only a search over whole rules heeds it.
     """
 
     revenue_share: float = 1.0
@@ -48,6 +50,7 @@ class FitOptions:
     by_keyword: bool = True
     at_least: tuple[Guardrail, ...] = ()
     edit: Callable[[pyo.ConcreteModel], object] | None = None
+    market: PacedMarket | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "solver", solver_name(self.solver))

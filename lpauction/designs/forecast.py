@@ -18,6 +18,8 @@ from lpauction.evaluation.guardrails import Guardrail, GuardrailCheck, paired_ga
 from lpauction.evaluation.holdout.clusters import by_groups
 from lpauction.evaluation.holdout.standing import bids_stand, effective_count, independent_bids
 from lpauction.evaluation.intervals import Gain
+from lpauction.evaluation.repacing.logged import LoggedPacing
+from lpauction.evaluation.repacing.result import Repacing, by_gain
 from lpauction.mechanisms.base import Mechanism
 
 _FEW_BIDS, _FEW_DAYS = 200, 3
@@ -47,6 +49,28 @@ def forecast(found: Design, backtest: Backtest, options: FitOptions) -> Design:
     return replace(found, live_test=test)
 
 
+def repaced(backtest: Backtest, logged: LoggedPacing) -> tuple[Backtest, Repacing]:
+    """Re-pace at each end of the headroom. Return the backtest at the worse, and the figures."""
+    ends = [replace(backtest, market=market) for market in logged.ends]
+    ends.sort(key=lambda end: by_gain(end.sums.gain(TUNED, "objective")))
+    names, split = (backtest.name, TUNED), backtest.split
+    # The fixed bids are those of the same auctions, even where the log has more.
+    folds = [replace(fold, among=None) for fold in split.folds]
+    fixed = replace(backtest, split=replace(split, folds=folds), market=None).totals
+    market, outcomes = ends[0].market, {}
+    assert market is not None
+    for name, rule, side in zip(names, (backtest.baseline, backtest.final), (1, 0), strict=True):
+        held_out = (pair[side] for end in ends for pair in end.equilibria)
+        outcomes[name] = [market.settle(rule, split.fitted), *held_out]
+    return ends[0], Repacing.of(
+        logged,
+        {name: fixed.gain(name, "objective") for name in names},
+        {name: [end.totals.gain(name, "objective") for end in ends] for name in names},
+        outcomes,
+        backtest.share,
+    )
+
+
 def guardrails(
     found: Design, backtest: Backtest, asked: Sequence[Guardrail], unguarded: Sequence[Mechanism]
 ) -> Design:
@@ -65,10 +89,13 @@ def guardrails(
     for each in asked:
         amounts = [[each.amounts(side) for side in pair] for pair in backtest.outcomes]
         dual = found.fit.guardrail_duals.get(each.name)
-        checks.append(GuardrailCheck(each.name, each.share, gain(amounts), dual))
+        kept = gain(amounts)
+        if backtest.market:
+            kept = kept.widened(backtest.resampled[each.name,])
+        checks.append(GuardrailCheck(each.name, each.share, kept, dual))
     revenues = [
-        (tuned.revenue, rule.run(tuned.auctions, rng=backtest.seed).revenue)
-        for (tuned, _), rule in zip(backtest.outcomes, unguarded, strict=True)
+        (tuned.revenue, backtest.run(rule, fold.tested, backtest.seed).revenue)
+        for (tuned, _), rule, fold in zip(backtest.outcomes, unguarded, folds, strict=True)
     ]
     return replace(found, guardrails=tuple(checks), against_unguarded=gain(revenues))
 
@@ -90,7 +117,7 @@ def frontier_points(
     that earns less than another in both revenue and welfare on those auctions.
     """
     seen, blends = backtest.split.folds[-1].seen, list(tried)
-    outcomes = (rules[-1].run(seen, rng=0) for rules in tried.values())
+    outcomes = (backtest.run(rules[-1], seen, 0) for rules in tried.values())
     earned = np.array([(each.revenue.sum(), each.welfare.sum()) for each in outcomes])
     totals, points = {backtest.share: backtest.totals}, []
     for share in blends:
@@ -139,7 +166,12 @@ def cautions(backtest: Backtest, fitted_on: int, own_terms: bool) -> Iterator[st
             "Tune it again as they move on."
         )
     if backtest.final.prices_are_truthful:
-        yield BIDS_AS_VALUES
+        yield from [BIDS_AS_VALUES] * (backtest.market is None)
+    elif backtest.market:
+        yield (
+            "Under these prices a bidder may gain by shading its bids. The forecast allows for "
+            "pacing alone, and only a live test can show the rest."
+        )
     else:
         yield (
             "The forecast takes bids as unchanged. Bidders may answer a new reserve "

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
+from lpauction.bidders.base import TRUTHFUL, BidderModel
 from lpauction.core.display import amount, card, lines
 from lpauction.designs.family import Fit, OptimalityBound
 from lpauction.evaluation.comparison import BIDS_AS_VALUES, Comparison
@@ -16,6 +17,7 @@ from lpauction.evaluation.forecast.slices import Slice
 from lpauction.evaluation.forecast.stress import Stress
 from lpauction.evaluation.guardrails import GuardrailCheck
 from lpauction.evaluation.intervals import Gain, Interval
+from lpauction.evaluation.repacing.result import Repacing
 from lpauction.evaluation.upper_bound import UpperBound
 from lpauction.mechanisms.base import Mechanism
 
@@ -84,6 +86,8 @@ class Design:
         guardrails: how each is kept, and ``against_unguarded`` the revenue against that of the
             same design without them; both measured as ``ceiling`` is.
         keeps_pricing: whether the rule is the baseline with other reserves, so that bids may stay.
+        repacing: with budgets, the gain at fixed bids beside the re-paced one; else None. Every
+            other figure is then re-paced.
     """
 
     family: str
@@ -112,6 +116,8 @@ class Design:
     guardrails: tuple[GuardrailCheck, ...] = ()
     against_unguarded: Gain | None = None
     keeps_pricing: bool = False
+    repacing: Repacing | None = None
+    _market: BidderModel = TRUTHFUL
 
     def __repr__(self) -> str:
         return f"<Design: {self.family} on {self.auctions:,} auctions. {self.verdict}>"
@@ -145,7 +151,12 @@ class Design:
         """Whether ``gain`` is clearly above zero and survives the stress; None with no holdout."""
         if self.gain is None:
             return None if self.held_out is None else False
-        return self.gain.is_clear and all(each.survived for each in self.stress)
+        survives = all(each.survived for each in self.stress)
+        return self.gain.is_clear and survives and not self._unsettled
+
+    @property
+    def _unsettled(self) -> bool:
+        return self.repacing is not None and not self.repacing.converged
 
     @property
     def broken_guardrails(self) -> tuple[str, ...]:
@@ -183,7 +194,9 @@ class Design:
             return self.no_forecast or "No auctions were held out, so the gain was not measured."
         rule = "today's rule" if self.baseline_is_today else "the untuned"
         said = self._against(f'{rule} "{self.baseline}"', self.gain, bool(self.beats_default))
-        if self.gain.is_clear and not self.beats_default:
+        if self._unsettled:
+            said += " Pacing has not converged, so that is no forecast."
+        elif self.gain.is_clear and not self.beats_default:
             lost = "; ".join(each.name for each in self.stress if not each.survived)
             said += f" The gain is lost under stress: {lost}."
         if broken := self.broken_guardrails:
@@ -200,7 +213,8 @@ class Design:
     def headroom(self) -> str:
         """How the result stands beside the upper bound, and how that was estimated."""
         ceiling = self.ceiling
-        bound = f"No truthful mechanism earns more than about {amount(ceiling.amount)} per auction"
+        which = "mechanism" if self.repacing else "truthful mechanism"
+        bound = f"No {which} earns more than about {amount(ceiling.amount)} per auction"
         if self.gain and ceiling.amount > 0:
             bound += f"; the tuned one earns {self.gain.mean / ceiling.amount:.1%} of that"
         return f"{bound}. {ceiling.method}"
@@ -226,7 +240,8 @@ class Design:
         if interval.low is not None:
             ends = f"95% interval {interval.low:{form}} to {interval.high:{form}}"
         return (
-            f"Tuning {'beats' if beats else 'does not beat'} {baseline} on held-out auctions: "
+            f"Tuning {'beats' if beats else 'does not beat'} {baseline} on held-out auctions"
+            f"{', after re-pacing' * bool(self.repacing)}: "
             f"{self.objective} {interval.estimate:{form}} ({ends})."
         )
 
@@ -258,6 +273,7 @@ class Design:
             "held_out": self.held_out and self.held_out.to_dict(),
             "guardrails": [each.to_dict() for each in self.guardrails],
             "against_unguarded": self.against_unguarded and self.against_unguarded.to_dict(),
+            "repacing": self.repacing and self.repacing.to_dict(),
             "ceiling": self.ceiling.to_dict(),
             "frontier": [point.to_dict() for point in self.frontier],
             **fit_summary(self.fit),

@@ -23,7 +23,8 @@ def revenue_range(backtest: Backtest, solver: str) -> tuple[tuple[float, float] 
         f'The gain cannot be told from a replay: bids made under "{backtest.name}" are not values, '
         "and bidders would change them under a truthful rule."
     )
-    if not is_next_price_rank(backtest.baseline):
+    # The bounds are for bidders who weigh each auction by itself, which a pacer does not.
+    if backtest.market or not is_next_price_rank(backtest.baseline):
         return None, f"{why} Only a live test can tell."
     auctions = thinned(backtest.split.folds[-1].tested, _ROWS, np.random.default_rng(backtest.seed))
     today = backtest.baseline.run(auctions).revenue

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import os
 from collections import defaultdict
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import partial, reduce
 from operator import add
 
 import numpy as np
@@ -25,14 +25,21 @@ from lpauction.evaluation.holdout.periods import Calendar
 from lpauction.evaluation.holdout.standing import bids_stand
 from lpauction.evaluation.intervals import Gain, PairedSums
 from lpauction.evaluation.objective import blended
+from lpauction.evaluation.repacing.logged import LoggedPacing
+from lpauction.evaluation.repacing.market import PacedOutcome
+from lpauction.evaluation.repacing.resampling import resampled_margins
+from lpauction.evaluation.repacing.result import Repacing, by_gain
 from lpauction.files.mechanisms import MechanismSource, load_mechanism
+from lpauction.files.source import Source
 from lpauction.logs.parts import Parts, as_parts
 from lpauction.market.auctions import Auctions
 from lpauction.market.outcome import Outcome
+from lpauction.market.sampling import draw_seed
 from lpauction.mechanisms.base import Mechanism
 
 _CHUNK_ROWS = 1 << 19
 _CLUSTERED = 100_000  # auctions in which to look for days and standing bids
+_REPACED = 200_000  # auctions on which bids are re-paced
 
 
 def compare(
@@ -40,6 +47,7 @@ def compare(
     mechanisms: Sequence[MechanismSource] | Mapping[str, MechanismSource] | None = None,
     *,
     equilibrium: bool = False,
+    budgets: Source | None = None,
     rng: Seed = None,
 ) -> Comparison:
     """Run mechanisms on the same auctions, and measure each against the first.
@@ -49,30 +57,89 @@ def compare(
         mechanisms: whatever ``load_mechanism`` takes, in a list or by the names to show. The
             default is the built-in rules that apply to the log, with "vcg" first.
         equilibrium: also show each next-price rank rule at its lowest envy-free equilibrium.
+        budgets: a table of budgets and targets. Bidders then re-pace under each rule. The first
+            rule is taken to be the one that made the log.
         rng: seeds any mechanism that draws lots.
     """
     parts = as_parts(auctions)
     if mechanisms is None:
         mechanisms = _built_in(list(parts.map(_traits, "Choosing rules")))
     named = by_name(mechanisms)
+    if budgets is not None:
+        if equilibrium:
+            raise InputError(
+                "--equilibrium and --budgets are two models of how bidders respond. Drop one."
+            )
+        return _repaced(parts, named, budgets, draw_seed(rng))
     named, bidders = _with_equilibria(named) if equilibrium else (named, {})
     totals = measure(parts, named, rng=rng, bidders=bidders)
     margins = _cluster_margins(parts, named, bidders, rng)
     return replace(totals, margins=margins).comparison(named, bidders)
 
 
+def _repaced(
+    parts: Parts, named: Mapping[str, Mechanism], budgets: Source, seed: int
+) -> Comparison:
+    """Compare after re-pacing. Each rule is judged at the end of the headroom that is worse for it."""
+    rules = {name: vetted(rule, parts) for name, rule in named.items()}
+    logged = LoggedPacing.of(parts, budgets, *rules.values())
+    sample, ends = parts.sample(_REPACED, seed), []
+    with track("Re-pacing", len(logged.ends)) as advance:
+        for market in logged.ends:
+            outcomes = {name: market.settle(rule, sample) for name, rule in rules.items()}
+            ends.append((_with_intervals(outcomes, seed).comparison(named, {}), outcomes, market))
+            advance(1)
+    worse = {name: min(ends, key=lambda end: by_gain(end[0][name].revenue)) for name in named}
+    fixed = PairedTotals.of(sample, rules, rng=seed)
+    repacing = Repacing.of(
+        logged,
+        {name: fixed.gain(name, "revenue") for name in named},
+        {name: [found[name].revenue for found, _, _ in ends] for name in named},
+        {name: [end[1][name] for end in (worse[name], *ends)] for name in named},
+    )
+    metrics = tuple(found[name] for name, (found, _, _) in worse.items())
+    bidders = {name: market for name, (_, _, market) in worse.items()}
+    return Comparison(len(sample), metrics, named, bidders, repacing)
+
+
+def _with_intervals(outcomes: Mapping[str, PacedOutcome], seed: int) -> PairedTotals:
+    """Take the widest of the usual intervals, and of one with re-pacing inside."""
+    totals, (first, *others) = PairedTotals.between(outcomes), outcomes
+    if not others:
+        return totals
+    margins = _clustered(outcomes[first].logged, outcomes.items())
+    resampled = resampled_margins(
+        [list(outcomes.values())], partial(measures_of, revenue_share=1.0), seed
+    )
+    for name, found in zip(others, resampled, strict=True):
+        for each in MEASURES:
+            margins[name, each] = np.maximum(found[each], margins.get((name, each), 0.0))
+    return replace(totals, margins=margins)
+
+
 def _cluster_margins(
     parts: Parts, named: Mapping[str, Mechanism], bidders: Mapping[str, BidderModel], rng: Seed
 ) -> dict[tuple[str, str], Floats]:
     """Find how wide the intervals must be, if the log has days or standing bids."""
+    if len(named) == 1:
+        return {}
     sample = parts.sample(_CLUSTERED)
+    outcomes = (
+        (name, bidders.get(name, TRUTHFUL).play(vetted(rule, parts), sample, rng)[0])
+        for name, rule in named.items()
+    )
+    return _clustered(sample, outcomes)
+
+
+def _clustered(
+    sample: Auctions, outcomes: Iterable[tuple[str, Outcome]]
+) -> dict[tuple[str, str], Floats]:
     calendar, standing = Calendar.of(sample), bids_stand(sample)
-    if len(named) == 1 or not (calendar or standing):
+    if not (calendar or standing):
         return {}
     margins: dict[tuple[str, str], Floats] = {}
     baseline = None
-    for name, rule in named.items():
-        outcome, _ = bidders.get(name, TRUTHFUL).play(vetted(rule, parts), sample, rng)
+    for name, outcome in outcomes:
         amounts = measures_of(outcome, 1.0)
         if baseline is None:
             baseline = amounts
@@ -143,6 +210,18 @@ class PairedTotals:
                         sums[name, measure] += PairedSums.of(amount, baseline[measure])
                     advance(chunk.rows)
         return cls(dict(sums), dict(missing))
+
+    @classmethod
+    def between(cls, outcomes: Mapping[str, Outcome], revenue_share: float = 1.0) -> PairedTotals:
+        """Do the same for outcomes that are at hand, with the baseline's first."""
+        amounts = {name: measures_of(each, revenue_share) for name, each in outcomes.items()}
+        baseline = next(iter(amounts.values()))
+        sums = {
+            (name, measure): PairedSums.of(found[measure], before)
+            for name, found in amounts.items()
+            for measure, before in baseline.items()
+        }
+        return cls(sums, {})
 
     def __add__(self, other: PairedTotals) -> PairedTotals:
         return PairedTotals(

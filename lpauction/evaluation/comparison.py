@@ -17,6 +17,8 @@ from lpauction.mechanisms.base import Mechanism
 if TYPE_CHECKING:
     import pandas as pd
 
+    from lpauction.evaluation.repacing.result import Repacing
+
 MEASURES = ("revenue", "welfare", "surplus")
 BIDS_AS_VALUES = (
     "Bids are treated as values, and as the same under every rule. That holds if the log comes "
@@ -55,12 +57,14 @@ class Comparison:
         mechanisms: in the order given; the first is the baseline.
         rules: the mechanisms themselves, by name.
         bidders: for the names under which bidders do not bid their values, what they do.
+        repacing: with budgets, the figures at fixed bids beside the re-paced ones; else None.
     """
 
     auctions: int
     mechanisms: tuple[MechanismMetrics, ...]
     rules: Mapping[str, Mechanism] = field(compare=False)
     bidders: Mapping[str, BidderModel] = field(compare=False)
+    repacing: Repacing | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         revenues = ", ".join(f"{each.name} {each.revenue.mean:,.6g}" for each in self.mechanisms)
@@ -94,7 +98,7 @@ class Comparison:
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader must know before trusting the figures."""
-        notes = [BIDS_AS_VALUES]
+        notes = list(self.repacing.notes) if self.repacing else [BIDS_AS_VALUES]
         if names := ", ".join(each.name for each in self.mechanisms if each.no_forecast):
             notes.append(
                 f"Not known to be truthful: {names}. Under such a rule bidders may not bid their "
@@ -108,6 +112,11 @@ class Comparison:
                 )
             if each.no_equilibrium:
                 notes[-1] += f" {shortfall(each.no_equilibrium, self.auctions)}"
+        if self.repacing and self.auctions < self.repacing.auctions:
+            notes.append(
+                f"Bids were re-paced on a random {self.auctions:,} of the "
+                f"{self.repacing.auctions:,} auctions, with the budgets scaled to match."
+            )
         if self.auctions < 2:
             notes.append("One auction gives no interval.")
         return tuple(notes)
@@ -119,6 +128,7 @@ class Comparison:
             "baseline": self.baseline,
             "confidence": CONFIDENCE,
             "mechanisms": [asdict(each) for each in self.mechanisms],
+            "repacing": self.repacing and self.repacing.to_dict(),
             "notes": list(self.notes),
         }
 

@@ -12,7 +12,7 @@ import numpy as np
 from lpauction.core.arrays import TIE, Floats
 
 CONFIDENCE = 0.95
-_NEGLIGIBLE = 0.001
+NEGLIGIBLE = 0.001
 FEW_BIDS = 30
 """Fewer bids than this say too little of a bidder, who stays in the pool."""
 
@@ -75,7 +75,7 @@ class Gain:
     @property
     def is_negligible(self) -> bool:
         """Whether the difference, however sure, is too small to change a rule for."""
-        return self.relative is not None and abs(self.relative.estimate) < _NEGLIGIBLE
+        return self.relative is not None and abs(self.relative.estimate) < NEGLIGIBLE
 
     @property
     def is_clear(self) -> bool:

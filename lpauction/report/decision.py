@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from lpauction.core.display import amount, counted
 from lpauction.designs.result import CTR_BASELINE, TUNED, Design
 from lpauction.evaluation.intervals import Gain
+from lpauction.mechanisms.table.mechanism import TableMechanism
 from lpauction.report.words import gain_words, gained, money, opening, percent, quoted
 from lpauction.workflows.candidates import keeps_pricing
 
@@ -19,6 +20,12 @@ _NEW_RULES = {
     "posted-prices": "Offer each slot at a fixed price.",
     "optimal": "Look up the slots and the payments in a table that a solver has worked out.",
 }
+_LOTTERY = "Draw one of a few scoring rules that a solver has worked out, and fill the slots by it."
+UNSETTLED = "Undecided: pacing has not converged"
+SPLIT_BUDGETS = (
+    "Split each budget between the two groups, and pace each group by itself. With one pacer for "
+    "both, the test shows the gain at fixed bids."
+)
 
 
 @dataclass(frozen=True)
@@ -59,8 +66,10 @@ def advice(design: Design) -> tuple[str, str]:
         return "open", "Undecided: this log cannot forecast the gain"
     if gain is None:
         return "open", "Undecided: the gain was not measured"
+    if design.repacing and not design.repacing.converged:
+        return "open", UNSETTLED
     if changes_nothing(design):
-        why = "no better reserves were found"
+        why = f"no better {'reserves were' if design.family == 'reserves' else 'rule was'} found"
     elif design.broken_guardrails:
         why = "the tuned rule breaks a guardrail"
     elif gain.absolute.low is None:
@@ -88,7 +97,8 @@ def change(design: Design) -> tuple[str, str]:
     """Return a heading, and what the tuned rule does differently."""
     if changes_nothing(design):
         return "What to change", "Nothing."
-    what = design.fit.change or _NEW_RULES[design.family]
+    draws = isinstance(design.mechanism, TableMechanism) and design.mechanism.draws_rules
+    what = design.fit.change or (_LOTTERY if draws else _NEW_RULES[design.family])
     if keeps_pricing(design):
         what += " All else stays as it is."
         what += " A reserve is the least that a click can cost." * ("reserve" in what)
@@ -105,7 +115,14 @@ def findings(design: Design) -> list[Card]:
         gain = _gain(design)
     # Where there is no forecast, the reason for that is the caution.
     caution = [] if design.no_forecast else [Card("open", "Main caution", "", design.caution)]
-    return [gain, *caution, *_guardrails(design), *_stress(design), _next_step(design)]
+    return [
+        gain,
+        *_fixed_bids(design),
+        *caution,
+        *_guardrails(design),
+        *_stress(design),
+        _next_step(design),
+    ]
 
 
 def _gain(design: Design) -> Card:
@@ -137,6 +154,16 @@ def _gain(design: Design) -> Card:
     if design.held_out:
         detail += f" What bidders keep after paying is {_more(design.held_out[TUNED].surplus)}."
     return Card("plain" if _wins(design) else "open", subject, share, detail)
+
+
+def _fixed_bids(design: Design) -> list[Card]:
+    if design.repacing is None or design.gain is None or changes_nothing(design):
+        return []
+    tuned = design.repacing[TUNED]
+    detail = "That is what a replay without budgets and targets shows. The gain above is re-paced."
+    if (high := gain_words(tuned.high)[0]) != gain_words(tuned.low)[0]:
+        detail += f" It is {high} at the other end of the bidders' headroom, which is not logged."
+    return [Card("open", "At fixed bids", gain_words(tuned.fixed_bids)[0], detail)]
 
 
 def _span(design: Design) -> str:
@@ -213,6 +240,7 @@ def _next_step(design: Design) -> Card:
             "Bidders may respond, so try it on auctions picked at random. If the gain is real, "
             "such a test has an 80% chance of confirming it."
         )
+        detail += f" {SPLIT_BUDGETS}" * bool(design.repacing)
         if test.days and test.days > _LONG_TEST:
             detail += " It takes so long because the gain is small for this much traffic."
     return Card(tone, "Next step", finding, detail)
@@ -260,8 +288,8 @@ def burden(design: Design) -> str:
     tuned = design.held_out[TUNED]
     return (
         f"On the held-out auctions, bidders pay {_more(tuned.revenue)}, for clicks that are worth "
-        f"{_more(tuned.welfare)} at their bids. What they have left after paying, their surplus, "
-        f"is {_more(tuned.surplus)}."
+        f"{_more(tuned.welfare)} {'to them' if design.repacing else 'at their bids'}. What they have "
+        f"left after paying, their surplus, is {_more(tuned.surplus)}."
     )
 
 

@@ -42,6 +42,7 @@ class Candidates:
         challenger: the tuned rule, or the other rule that earns most. A truthful one comes
             before any other, and then one whose gain is clear. None if the baseline is alone.
         gain: the challenger's ``measure`` against the baseline's; None if it was not measured.
+        settled: whether pacing converged under those two, if bidders pace.
     """
 
     rules: Mapping[str, Mechanism]
@@ -49,6 +50,7 @@ class Candidates:
     challenger: str | None
     measure: str
     gain: Gain | None
+    settled: bool = True
 
     @property
     def baseline(self) -> str:
@@ -58,7 +60,7 @@ class Candidates:
     @property
     def wins(self) -> bool:
         """Whether the challenger is truthful, and clearly ahead of the baseline."""
-        ahead = _is_ahead(self.gain)
+        ahead = _is_ahead(self.gain) and self.settled
         return ahead and self.challenger is not None and self.rules[self.challenger].truthful
 
     @property
@@ -86,12 +88,21 @@ def candidates_in(result: Comparison | Design) -> Candidates:
     """Pick the challenger."""
     if isinstance(result, Design):
         rules = {result.baseline: result.baseline_rule, TUNED: result.mechanism}
-        return Candidates(rules=rules, challenger=TUNED, measure=result.objective, gain=result.gain)
+        return Candidates(
+            rules=rules,
+            bidders=dict.fromkeys(rules, result._market),
+            challenger=TUNED,
+            measure=result.objective,
+            gain=result.gain,
+        )
     first, *others = result.mechanisms
 
-    def merit(each: MechanismMetrics) -> tuple[bool, bool, bool, float]:
+    def settled(each: MechanismMetrics) -> bool:
+        return result.repacing is None or result.repacing[each.name].converged
+
+    def merit(each: MechanismMetrics) -> tuple[bool, bool, bool, bool, float]:
         clear = first.truthful and _is_ahead(each.revenue)
-        return each.truthful, not each.no_forecast, clear, each.revenue.mean
+        return each.truthful, not each.no_forecast, settled(each), clear, each.revenue.mean
 
     best = max(others, key=merit, default=None)
     return Candidates(
@@ -100,18 +111,19 @@ def candidates_in(result: Comparison | Design) -> Candidates:
         challenger=None if best is None else best.name,
         measure="revenue",
         gain=None if best is None else best.revenue,
+        settled=settled(first) and settled(best or first),
     )
 
 
 def check_agreement(auctions: Auctions, comparison: Comparison) -> None:
     """Refuse a log that does not give the comparison's revenue, where that is quick."""
     for name, rule in comparison.rules.items():
-        if rule.runs_on == "kernels" and name not in comparison.bidders:
+        repacing = comparison.repacing
+        if rule.runs_on == "kernels" and (repacing or name not in comparison.bidders):
             found, stated = float(rule.run(auctions).revenue.mean()), comparison[name]
-            if not math.isclose(
-                found, stated.revenue.mean, abs_tol=1e-9 * abs(stated.welfare.mean)
-            ):
+            revenue = (repacing[name].fixed_bids if repacing else stated.revenue).mean
+            if not math.isclose(found, revenue, abs_tol=1e-9 * abs(stated.welfare.mean)):
                 raise InputError(
-                    f"{name} earns {found:,.6g} per auction here, but {stated.revenue.mean:,.6g} "
+                    f"{name} earns {found:,.6g} per auction here, but {revenue:,.6g} "
                     "in the comparison. Pass the auctions that were compared."
                 )

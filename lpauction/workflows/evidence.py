@@ -112,6 +112,11 @@ class Evidence:
     ceiling: UpperBound
 
     @property
+    def auctions(self) -> int:
+        """How many the log has. A comparison with budgets may have run only some."""
+        return (self.result.repacing or self.result).auctions
+
+    @property
     def broken(self) -> list[str]:
         """The rules that fail at what they promise. An untruthful one promises only its prices."""
         rules = self.candidates.rules
@@ -127,15 +132,15 @@ def evidence_for(auctions: Auctions | Log, result: Comparison | Design, rng: See
     if not isinstance(result, Comparison | Design):
         raise InputError(f"result is a {type(result).__name__}. Give that of compare or design.")
     parts = as_parts(auctions.parts if isinstance(auctions, Log) else auctions)
-    if parts.count != result.auctions:
+    if parts.count != (count := (result.repacing or result).auctions):
         raise InputError(
-            f"The result is for {counted(result.auctions, 'auction')}, but the log has "
+            f"The result is for {counted(count, 'auction')}, but the log has "
             f"{parts.count:,}. Pass the log that the result came from."
         )
     candidates, draw = candidates_in(result), generator(rng)
     rules = {name: vetted(rule, parts) for name, rule in candidates.rules.items()}
     candidates, held = replace(candidates, rules=rules), parts.at_hand(MOST_AUCTIONS, draw)
-    if isinstance(result, Comparison) and len(held) == result.auctions:
+    if isinstance(result, Comparison) and len(held) == result.auctions == count:
         check_agreement(held, result)
     sample = _affordable(held, MOST_AUCTIONS, draw)
 
@@ -151,6 +156,11 @@ def evidence_for(auctions: Auctions | Log, result: Comparison | Design, rng: See
     def slot_prices(auctions: Auctions) -> dict[str, breakdowns.SlotPrices]:
         return breakdowns.prices_by_slot(candidates.outcomes(auctions, drawn, draw))
 
+    def curve(auctions: Auctions) -> breakdowns.ReserveCurve:
+        if result.repacing:
+            raise InputError("A curve at fixed bids would mislead, since these bidders re-pace.")
+        return breakdowns.reserve_curve(auctions, rule)
+
     pair, drawn = candidates.foremost(2), candidates.foremost(MOST_DRAWN)
     checked = (TUNED,) if isinstance(result, Design) else candidates.in_question
     varied, rule = _reserve_rule(candidates, result)
@@ -160,9 +170,10 @@ def evidence_for(auctions: Auctions | Log, result: Comparison | Design, rng: See
             with portion(advance, 1):
                 checks[name] = _checks(sample, rules[name], draw)
         with portion(advance, 1):
-            reserve = _attempt(sample, lambda some: breakdowns.reserve_curve(some, rule))
+            reserve = _attempt(sample, curve)
         with portion(advance, 1):
             today = isinstance(result, Design) and result.baseline_is_today
+            known = result if isinstance(result, Design) else result.repacing
             return Evidence(
                 result=result,
                 candidates=candidates,
@@ -174,11 +185,7 @@ def evidence_for(auctions: Auctions | Log, result: Comparison | Design, rng: See
                 reserve=reserve,
                 prices=_attempt(runnable(drawn), slot_prices),
                 bidders=_attempt(runnable(pair), changes),
-                ceiling=(
-                    result.ceiling
-                    if isinstance(result, Design)
-                    else _bound(sample, candidates, draw)
-                ),
+                ceiling=known.ceiling if known else _bound(sample, candidates, draw),
             )
 
 

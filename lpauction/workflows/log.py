@@ -213,12 +213,13 @@ class Log:
         mechanisms: Sequence[MechanismSource] | Mapping[str, MechanismSource] | None = None,
         *,
         equilibrium: bool = False,
+        budgets: Source | None = None,
         rng: Seed = None,
     ) -> Comparison:
         """Do what ``lpauction.compare`` does."""
         from lpauction.evaluation.compare import compare
 
-        return compare(self.parts, mechanisms, equilibrium=equilibrium, rng=rng)
+        return compare(self.parts, mechanisms, equilibrium=equilibrium, budgets=budgets, rng=rng)
 
     def design(self, family: Any, *, sample: int | None = 100_000, **options: Any) -> Design:
         """Do what ``lpauction.design`` does, with its ``options``."""

@@ -10,12 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from lpauction.bidders.base import TRUTHFUL
 from lpauction.core.arrays import TIE, Floats
 from lpauction.core.errors import InputError
 from lpauction.designs.evidence import BidEvidence
 from lpauction.designs.family import Fit, FitOptions
 from lpauction.evaluation.guardrails import paired_gain
-from lpauction.evaluation.objective import blended
+from lpauction.evaluation.intervals import NEGLIGIBLE, Gain
+from lpauction.evaluation.objective import blended, earned
+from lpauction.evaluation.repacing.market import PacedOutcome
 from lpauction.market.auctions import Auctions
 from lpauction.market.outcome import Outcome
 from lpauction.market.sampling import thinned
@@ -24,6 +27,9 @@ from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 
 _ROWS = {"python": 2_000, "solver": 300}
 _COMPILED_ROWS = 300_000
+# A re-paced trial takes a dozen replays, and its result is too rough for a fine search.
+_REPACED_ROWS, _REPACED_RUNS_A_NUMBER, _REPACED_LAST_STEP = 150_000, 8, 0.02
+_SETTLED = 0.05  # The residual past which such a trial says nothing.
 # With this many standard errors to spare, another sample as large keeps the guardrail 19 times in 20.
 _ERRORS = 1.645 * np.sqrt(2)
 _RUNS_A_NUMBER, _MOST_RUNS = 25, 400
@@ -38,12 +44,14 @@ class TriedFit:
         objective: per auction.
         spare: (guardrails,) the share of the baseline's amount that is kept beyond each.
         margins: (guardrails,) how much of that the luck of the sample could take.
+        settled: whether pacing came near an equilibrium, if bidders pace.
     """
 
     fit: Fit
     objective: float
     spare: Floats
     margins: Floats
+    settled: bool = True
 
     @property
     def shortfall(self) -> float:
@@ -56,9 +64,9 @@ class TriedFit:
         return not _shortfall(self.spare)
 
     @property
-    def merit(self) -> tuple[bool, float, float]:
+    def merit(self) -> tuple[bool, bool, float, float]:
         """Higher is better: keeping the guardrails comes first, then their margins."""
-        return self.keeps, -self.shortfall, self.objective
+        return self.keeps, self.settled, -self.shortfall, self.objective
 
 
 def _shortfall(spare: Floats) -> float:
@@ -86,7 +94,9 @@ class Trials:
         cls, first: Fit, auctions: Auctions, options: FitOptions, rng: np.random.Generator
     ) -> Trials:
         """Draw as large a sample as the ``first`` fit can run on again and again, and try that."""
-        rows = _ROWS.get(first.mechanism.runs_on, _COMPILED_ROWS)
+        rows = _ROWS.get(
+            first.mechanism.runs_on, _REPACED_ROWS if options.market else _COMPILED_ROWS
+        )
         sample = thinned(BidEvidence(auctions, options.own_terms, rng).sample, rows, rng)
         trials = cls(sample, options, rng)
         trials._widen_as_for(trials._run(first.mechanism))
@@ -128,8 +138,11 @@ class Trials:
 
         # The best point lies on a constraint, so aim just inside it.
         kept = NonlinearConstraint(lambda x: at(*x).spare - at(*x).margins, 2e-5, np.inf)
-        limits: Any = {"initial_tr_radius": _FIRST_STEP, "final_tr_radius": _LAST_STEP}
-        limits["maxfev"] = min(_RUNS_A_NUMBER * (count + 1), _MOST_RUNS)
+        runs, last = _RUNS_A_NUMBER, _LAST_STEP
+        if self.options.market:
+            runs, last = _REPACED_RUNS_A_NUMBER, _REPACED_LAST_STEP
+        limits: Any = {"initial_tr_radius": _FIRST_STEP, "final_tr_radius": last}
+        limits["maxfev"] = min(runs * (count + 1), _MOST_RUNS)
 
         def loss(point: Any) -> float:
             return -at(*point).objective / unit
@@ -149,12 +162,43 @@ class Trials:
 
     def result(self, strict: bool) -> Fit:
         """Return the best fit. If it breaks a guardrail and ``strict``, refuse it."""
-        best, notes = self.best, ["The time limit cut the search short."] * self.stopped
+        best, notes = self._or_unchanged(), ["The time limit cut the search short."] * self.stopped
         if strict and not best.keeps:
             raise InputError(self._refusal())
         if best.shortfall:
             notes.append("No rule was found that keeps the guardrails with a margin for luck.")
         return replace(best.fit, notes=(*best.fit.notes, *notes))
+
+    def fixed_bid_error(self) -> list[str]:
+        """Say what the best fit so far gains at fixed bids and re-paced, if the two differ."""
+        today, share = self._unchanged, self.options.revenue_share
+        if today is None:
+            return []
+        rules = self.best.fit.mechanism, today.fit.mechanism
+        fixed = Gain.between(*(earned(quietened(it), self.sample, share).mean() for it in rules))
+        paced = Gain.between(self.best.objective, today.objective)
+        said = (
+            f"On the fitted auctions, the rule that is best at fixed bids shows {fixed} at those "
+            f"bids, and gives {paced} once they are re-paced."
+        )
+        return [said] * (str(fixed) != str(paced))
+
+    @cached_property
+    def _unchanged(self) -> TriedFit | None:
+        """Today's rule, if bidders re-pace and a replay can hold the best fit against it."""
+        market = self.options.market
+        truthful = self.best.fit.mechanism.prices_are_truthful
+        if market is None or (truthful and not market.baseline.prices_are_truthful):
+            return None
+        return self._measured(Fit(mechanism=market.baseline, change="Change nothing."))
+
+    def _or_unchanged(self) -> TriedFit:
+        """A gain that is within the error of an equilibrium is no reason to leave today's rule."""
+        today, best = self._unchanged, self.best
+        if today is None:
+            return best
+        favoured = replace(today, objective=today.objective + NEGLIGIBLE * abs(today.objective))
+        return max(favoured, best, key=lambda each: each.merit)
 
     def _refusal(self) -> str:
         guardrails = self.options.at_least
@@ -172,7 +216,7 @@ class Trials:
         )
 
     def _run(self, rule: Mechanism) -> Outcome:
-        return quietened(rule).run(self.sample, rng=0)
+        return (self.options.market or TRUTHFUL).play(quietened(rule), self.sample, 0)[0]
 
     @cached_property
     def _before(self) -> list[Floats]:
@@ -205,7 +249,8 @@ class Trials:
                 errors[place] = (beyond - spare[place] * before / before.mean()).std()
         margins = _ERRORS * self._widening * errors / np.sqrt(len(self.sample))
         objective = float(blended(outcome, self.options.revenue_share).mean())
-        return TriedFit(fit, objective, spare, margins)
+        settled = not isinstance(outcome, PacedOutcome) or outcome.found.residual <= _SETTLED
+        return TriedFit(fit, objective, spare, margins, settled)
 
 
 def quietened(rule: Mechanism) -> Mechanism:

@@ -109,6 +109,8 @@ class UsersFamily:
         diagonal = np.linspace(0, 1, 5)[:, None].repeat(count, axis=1)
         trials.search(build, np.r_[diagonal, scan], climbs=2)
         fit = trials.result(strict)
+        if id(fit.mechanism) not in points:  # Today's rule did better than any member.
+            return fit
         numbers = self._numbers(points[id(fit.mechanism)][1])
         notes = (
             *fit.notes,

@@ -7,17 +7,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from operator import add
+from typing import Any, cast
 
 import numpy as np
 
-from lpauction.core.arrays import Floats, Ints, generator
+from lpauction.bidders.base import TRUTHFUL
+from lpauction.core.arrays import Floats, Ints, Seed, generator
 from lpauction.evaluation.compare import PairedTotals, measure, measures_of
+from lpauction.evaluation.guardrails import Guardrail
 from lpauction.evaluation.holdout import clusters
 from lpauction.evaluation.holdout.periods import Calendar, drift
 from lpauction.evaluation.holdout.redraws import StandingBids, scaled
 from lpauction.evaluation.holdout.splits import Split
 from lpauction.evaluation.holdout.standing import bids_stand, effective_count, independent_bids
 from lpauction.evaluation.intervals import Gain, joint_margin, t_quantile
+from lpauction.evaluation.repacing.market import PacedMarket, PacedOutcome
+from lpauction.evaluation.repacing.resampling import resampled_margins
 from lpauction.logs.parts import Parts
 from lpauction.market.auctions import Auctions
 from lpauction.market.outcome import Outcome
@@ -37,6 +42,8 @@ class Backtest:
         name: the baseline's.
         final: the rule that would be adopted.
         share: that of revenue in the objective.
+        market: how bidders re-pace under each rule; None if their bids stay.
+        guardrails: those that will be measured.
     """
 
     parts: Parts
@@ -47,6 +54,12 @@ class Backtest:
     final: Mechanism
     share: float
     seed: int
+    market: PacedMarket | None = None
+    guardrails: Sequence[Guardrail] = ()
+
+    def run(self, rule: Mechanism, auctions: Auctions, rng: Seed) -> Outcome:
+        """Run a rule, on the bids as they are or roughly re-paced."""
+        return (self.market or TRUTHFUL).play(rule, auctions, rng)[0]
 
     @cached_property
     def calendar(self) -> Calendar | None:
@@ -56,8 +69,16 @@ class Backtest:
     @cached_property
     def outcomes(self) -> list[tuple[Outcome, Outcome]]:
         """For each fold, what its rule and the baseline do on the tested auctions."""
+
+        def run(rule: Mechanism, auctions: Auctions) -> Outcome:
+            return (
+                self.market.settle(rule, auctions)
+                if self.market
+                else rule.run(auctions, rng=self.seed)
+            )
+
         return [
-            (rule.run(fold.tested, rng=self.seed), self.baseline.run(fold.tested, rng=self.seed))
+            (run(rule, fold.tested), run(self.baseline, fold.tested))
             for fold, rule in zip(self.split.folds, self.rules, strict=True)
         ]
 
@@ -89,18 +110,43 @@ class Backtest:
     @cached_property
     def totals(self) -> PairedTotals:
         """The held-out figures, with intervals for the next period's."""
-        found = []
-        for fold, rule in zip(self.split.folds, self.rules, strict=True):
-            named = {self.name: self.baseline, TUNED: rule}
-            if fold.among is None:
-                found.append(PairedTotals.of(fold.tested, named, self.share))
-            else:
-                found.append(measure(self.parts, named, self.share, among=fold.among))
-        totals = reduce(add, found)
+        totals = self.sums
         if self.split.by is None:
             return totals
         keys = [key for key in totals.sums if key[0] == TUNED]
         return replace(totals, margins={key: self._margins(totals, key[1]) for key in keys})
+
+    @cached_property
+    def sums(self) -> PairedTotals:
+        """The held-out figures, as if the auctions were independent."""
+        found = []
+        for place, (fold, rule) in enumerate(zip(self.split.folds, self.rules, strict=True)):
+            named = {self.name: self.baseline, TUNED: rule}
+            if self.market:
+                tuned, baseline = self.outcomes[place]
+                found.append(PairedTotals.between({self.name: baseline, TUNED: tuned}, self.share))
+            elif fold.among is None:
+                found.append(PairedTotals.of(fold.tested, named, self.share))
+            else:
+                found.append(measure(self.parts, named, self.share, among=fold.among))
+        return reduce(add, found)
+
+    @property
+    def equilibria(self) -> list[tuple[PacedOutcome, PacedOutcome]]:
+        """The ``outcomes``, where there is a ``market``."""
+        return cast("list[tuple[PacedOutcome, PacedOutcome]]", self.outcomes)
+
+    @cached_property
+    def resampled(self) -> dict[str | tuple[str], Floats]:
+        """The margins with re-pacing inside: by measure, and by (name,) for each guardrail."""
+
+        def amounts(outcome: Outcome) -> dict[Any, Floats]:
+            guarded = {(each.name,): each.amounts(outcome) for each in self.guardrails}
+            return {**measures_of(outcome, self.share), **guarded}
+
+        if self.market is None:
+            return {}
+        return resampled_margins([pair[::-1] for pair in self.equilibria], amounts, self.seed)[0]
 
     @cached_property
     def redrawn(self) -> dict[str, Floats]:
@@ -118,7 +164,7 @@ class Backtest:
         for _ in range(_REDRAWS):
             auctions = bids.redrawn(rng)
             for rule in rules:
-                for name, each in measures_of(rule.run(auctions, rng=rng), self.share).items():
+                for name, each in measures_of(self.run(rule, auctions, rng), self.share).items():
                     means.setdefault(name, []).append(each.mean())
         return {name: np.reshape(each, (-1, 3)) for name, each in means.items()}
 
@@ -130,7 +176,7 @@ class Backtest:
             return []
         ahead = calendar.steps + (calendar.ahead - 1) / 2 - calendar.day(latest).mean()
         later = scaled(latest, np.exp(change * ahead / calendar.steps))
-        runs = (rule.run(later, rng=self.seed) for rule in (self.final, self.baseline))
+        runs = (self.run(rule, later, self.seed) for rule in (self.final, self.baseline))
         return [measures_of(outcome, self.share) for outcome in runs]
 
     def _by_drift(self, name: str) -> Floats:
@@ -148,6 +194,7 @@ class Backtest:
         """Return how far the next period's gain may be from the held-out one, as ``clusters`` does."""
         held_out = totals.sums[TUNED, name]
         margins, degrees = held_out.gain().margins, held_out.count - 1.0
+        margins = np.maximum(margins, self.resampled.get(name, 0.0))
         if self.calendar:
             by_day = clusters.by_groups(*self.amounts(name), self.day)
             if by_day[0] > margins[0]:

@@ -13,6 +13,8 @@ from lpauction.evaluation.holdout.redraws import scaled
 from lpauction.evaluation.holdout.standing import bid_sizes, crossed, independent_bids
 from lpauction.evaluation.intervals import Gain
 from lpauction.evaluation.objective import blended
+from lpauction.evaluation.repacing.market import PacedOutcome
+from lpauction.evaluation.repacing.result import by_gain
 from lpauction.market.auctions import Auctions
 from lpauction.market.sampling import thinned
 from lpauction.mechanisms.base import Mechanism
@@ -60,9 +62,7 @@ def stresses(backtest: Backtest, by: Sequence[str]) -> Iterator[Stress]:
         late = backtest.day >= days[-min(backtest.calendar.ahead, max(len(days) // 2, 1))]
         means = (amounts[late].mean() for amounts in backtest.amounts("objective"))
         yield Stress("the latest period alone", Gain.between(*means))
-    leaving = _gain(
-        backtest, lambda auctions, rule: (_left(auctions, rule, backtest.baseline), auctions)
-    )
+    leaving = _gain(backtest, lambda auctions, rule: (_left(auctions, rule, backtest), auctions))
     yield Stress("the worst-hit bidders leave", leaving)
 
 
@@ -74,7 +74,7 @@ def _gain(backtest: Backtest, scenario: Scenario) -> Gain:
     def earned(auctions: Auctions, rule: Mechanism) -> Floats:
         auctions = thinned(auctions, backtest.affordable_rows, generator(backtest.seed))
         sides = zip((rule, backtest.baseline), scenario(auctions, rule), strict=True)
-        return np.stack([blended(each.run(bids, rng=0), backtest.share) for each, bids in sides])
+        return np.stack([blended(backtest.run(*side, 0), backtest.share) for side in sides])
 
     tried = np.hstack(
         [*map(earned, (fold.tested for fold in backtest.split.folds), backtest.rules)]
@@ -83,7 +83,7 @@ def _gain(backtest: Backtest, scenario: Scenario) -> Gain:
         Gain.between(*each.mean(axis=1))
         for each in (tried, earned(backtest.latest, backtest.final))
     )
-    return min(gains, key=lambda gain: (gain.relative or gain.absolute).estimate)
+    return min(gains, key=by_gain)
 
 
 def _swapped(auctions: Auctions, by: Sequence[str]) -> Auctions:
@@ -102,13 +102,15 @@ def _swapped(auctions: Auctions, by: Sequence[str]) -> Auctions:
     return replace(auctions, bids=bids)
 
 
-def _left(auctions: Auctions, rule: Mechanism, baseline: Mechanism) -> Auctions:
+def _left(auctions: Auctions, rule: Mechanism, backtest: Backtest) -> Auctions:
     """Put to zero the bids of those who lose the largest share of their surplus under ``rule``."""
     who = independent_bids(auctions)
     if auctions.bidder is not None and len(np.unique(auctions.bidder)) >= _MANY_BIDDERS:
         who = auctions.bidder
-    after, before = (each.run(auctions, rng=0) for each in (rule, baseline))
-    kept, had = (np.bincount(who, each.value - each.net_payment) for each in (after, before))
+    after, before = (backtest.run(each, auctions, 0) for each in (rule, backtest.baseline))
+    # A bidder on a target wants value, and has next to no surplus under any rule.
+    minds = ~before.on_target if isinstance(before, PacedOutcome) else True
+    kept, had = (np.bincount(who, it.value - minds * it.net_payment) for it in (after, before))
     hit = np.flatnonzero((had > 0) & (kept < (1 - TIE) * had))
     hit = hit[np.argsort(kept[hit] / had[hit], kind="stable")]
     paid = np.bincount(who, before.net_payment)[hit].cumsum()

@@ -27,10 +27,12 @@ def outline(evidence: Evidence) -> tuple[list[Writer], list[Writer]]:
     if not isinstance(result, Design):
         details: list[Writer] = [sections.bidder_totals, sections.reserve, sections.slot_prices]
         details += [sections.parameters, sections.bounds, sections.assumptions]
-        return [sections.trade_off, sections.bidders], details
+        paced: list[Writer] = [sections.budgets] * bool(result.repacing)
+        return [*paced, sections.trade_off, sections.bidders], details
     replayed, changed = not result.no_forecast, not decision.changes_nothing(result)
     measured = changed and result.gain is not None
     plain: dict[Writer, object] = {
+        sections.budgets: replayed and result.repacing,
         _guardrails: result.guardrails,
         _days: measured and result.by_day,
         _segments: measured and result.by_segment,
@@ -43,7 +45,7 @@ def outline(evidence: Evidence) -> tuple[list[Writer], list[Writer]]:
         _checks: True,
         sections.trade_off: replayed and (measured or result.frontier),
         sections.bidder_totals: changed and replayed,
-        sections.reserve: replayed,
+        sections.reserve: replayed and not result.repacing,
         sections.slot_prices: replayed,
         # The bound takes bids as values, which those made under other payments are not.
         sections.bounds: result.baseline_rule.prices_are_truthful or result.proof,
@@ -106,10 +108,13 @@ def _who_pays(evidence: Evidence) -> Section:
 
 
 def _live_test(evidence: Evidence) -> Section:
+    design = _design(evidence)
+    assumed = "only re-pace" if design.repacing else "do not change"
     words = [
-        f"{_design(evidence).live_test} Leave the other auctions on today's rule.",
+        f"{design.live_test} Leave the other auctions on today's rule.",
+        *[decision.SPLIT_BUDGETS] * bool(design.repacing),
         "Compare revenue per auction between the two groups. Watch the bids and the spend of the "
-        "bidders who lose most: the forecast assumes that they do not change. Bidders react less "
+        f"bidders who lose most: the forecast assumes that they {assumed}. Bidders react less "
         "to a test than to a full launch, so keep watching afterwards.",
     ]
     return Section("The next step: a live test", words)

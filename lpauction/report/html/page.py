@@ -85,7 +85,7 @@ def write_page(path: str | os.PathLike[str], evidence: Evidence) -> None:
 
 
 def _market(evidence: Evidence) -> list[str]:
-    sample, total = evidence.sample, evidence.result.auctions
+    sample, total = evidence.sample, evidence.auctions
     # A sample of a streamed log knows only the labels that it holds.
     some = "at least " * (len(sample) < total)
     named = some + counted(len(sample.bidder_labels), "bidder")

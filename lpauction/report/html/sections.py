@@ -7,6 +7,7 @@ from functools import partial
 from lpauction.core.display import amount, counted
 from lpauction.designs.result import Design
 from lpauction.evaluation.breakdowns import extremes
+from lpauction.report import repacing
 from lpauction.report.decision import Card
 from lpauction.report.html.summary import called
 from lpauction.report.html.svg import Drawing, drawing
@@ -20,7 +21,7 @@ from lpauction.report.html.tables import (
     terms_table,
 )
 from lpauction.report.plots import results as plots
-from lpauction.report.words import quoted, scope
+from lpauction.report.words import opening, quoted, scope
 from lpauction.workflows.candidates import unforecast
 from lpauction.workflows.evidence import MOST_DRAWN, Evidence
 
@@ -28,11 +29,11 @@ _MOST_NOTES = 20
 _STAR = " A star marks a rule that is not known to be truthful: its figures are no forecast."
 _ALWAYS_ASSUMED = (
     "Click rates are taken as exact, and do not depend on who holds the other slots.",
-    "Bidders have no budgets, and do not collude.",
+    "Bidders do not collude.",
     "Amounts are in the log's own currency.",
 )
 _OF_A_COMPARISON = (
-    "Auctions are independent, and no bidder leaves.",
+    "Auctions are independent but for any budgets, and no bidder leaves.",
     "Intervals cover the luck of the sample alone, and no change in the market.",
 )
 
@@ -71,6 +72,22 @@ def trade_off(evidence: Evidence) -> Section:
     return Section(title, words, drawing(title, draw, 3.2), caption, tables)
 
 
+def budgets(evidence: Evidence) -> Section:
+    """The gain at fixed bids and re-paced, and who is bound."""
+    result, found = evidence.result, evidence.result.repacing
+    assert found is not None
+    words = [
+        "A bidder is bound if its budget or its target holds its bids back. Such a bidder rescales "
+        "them when the rule changes, so the re-paced figure is the one to judge by.",
+        repacing.ceiling_words(found),
+    ]
+    held_out = isinstance(result, Design) and result.held_out is not None
+    caption = f"{opening(evidence.candidates.measure)} per {'held-out ' * held_out}auction"
+    tables = [HtmlTable(f"{caption}, and how many bidders are bound", *repacing.gain_rows(found))]
+    tables.append(HtmlTable(repacing.bidders_caption(found), *repacing.bidder_rows(found)))
+    return Section("Budgets and targets", words, tables=tables)
+
+
 def reserve(evidence: Evidence) -> Section:
     """What one reserve for everyone would earn."""
     title, curve = "Revenue against the reserve", evidence.reserve.found
@@ -89,7 +106,7 @@ def reserve(evidence: Evidence) -> Section:
     caption = (
         f"One reserve for everyone replaces the rule's own; its other terms stay, and a prior or an "
         "offset among them acts as a reserve too. On "
-        f"{scope(evidence.reserve.auctions, evidence.result.auctions)}. The peak was picked on "
+        f"{scope(evidence.reserve.auctions, evidence.auctions)}. The peak was picked on "
         "those same auctions, so expect a little less on new ones."
     )
     return Section(
@@ -104,7 +121,7 @@ def slot_prices(evidence: Evidence) -> Section:
         return Section(title, [f"They could not be worked out. {evidence.prices.reason}"])
     caption = (
         "A slot's price is its payments over its clicks, before any side payments. "
-        f"On {scope(evidence.prices.auctions, evidence.result.auctions)}."
+        f"On {scope(evidence.prices.auctions, evidence.auctions)}."
     )
     caption += f" It shows {len(prices)} of the rules." * (
         len(prices) < len(evidence.candidates.rules)
@@ -156,7 +173,7 @@ def _replay(evidence: Evidence) -> str:
     result, candidates = evidence.result, evidence.candidates
     pair = candidates.foremost(2)
     said = "From {} to {}, ".format(*(called(evidence, name) for name in pair))
-    said += f"on {scope(evidence.bidders.auctions, result.auctions)}."
+    said += f"on {scope(evidence.bidders.auctions, evidence.auctions)}."
     if isinstance(result, Design) and result.held_out:
         said += " The rule was tuned on these, so it may earn more here than is forecast."
     if not unforecast(result).isdisjoint(pair):
@@ -180,11 +197,12 @@ def bounds(evidence: Evidence) -> Section:
     """The most that any truthful rule could earn."""
     title, result, bound = "How much better could one do?", evidence.result, evidence.ceiling
     most = (
-        f"No truthful mechanism gets more than about {amount(bound.amount, 5)} per auction in "
-        f"{evidence.candidates.measure}. {bound.method}"
+        f"No {'truthful ' * (result.repacing is None)}mechanism gets more than about "
+        f"{amount(bound.amount, 5)} per auction in {evidence.candidates.measure}. {bound.method}"
     )
     if not isinstance(result, Design):
-        basis = f"It was estimated on {scope(len(evidence.sample), result.auctions)}."
+        count = result.auctions if result.repacing else len(evidence.sample)
+        basis = f"It was estimated on {scope(count, evidence.auctions)}."
         unproved = "A comparison optimises nothing, so there is no solver's proof."
         return Section(title, [f"{most} {basis}", unproved])
     if result.gain and bound.amount > 0:
@@ -203,4 +221,6 @@ def assumptions(evidence: Evidence) -> Section:
     if len(notes) > _MOST_NOTES:
         notes[_MOST_NOTES:] = [f"The result has {counted(len(notes) - _MOST_NOTES, 'more note')}."]
     own = () if isinstance(evidence.result, Design) else _OF_A_COMPARISON
+    if evidence.result.repacing is None:
+        notes.append("Bidders have no budgets or targets: none were given with --budgets.")
     return Section("Assumptions", points=[*notes, *own, *_ALWAYS_ASSUMED])

@@ -49,6 +49,8 @@ def _choice(evidence: Evidence) -> tuple[str, str]:
         return "bad", f"Do not rely on {name}: it failed a check"
     if candidates.gain is None:
         return "open", f"Only {name} was run, so there is nothing to choose"
+    if not candidates.settled:
+        return "open", decision.UNSETTLED
     if candidates.gain.absolute.low is None:
         return "open", "Undecided: the gain was not measured on enough auctions"
     if not candidates.rules[candidates.baseline].truthful:
@@ -80,6 +82,7 @@ def cautions(evidence: Evidence) -> Iterator[str]:
     """Say what the gain does and does not show."""
     result = evidence.result
     if not isinstance(result, Design):
+        yield from result.repacing.notes if result.repacing else ()
         yield from _comparison_cautions(evidence, result)
         return
     if evidence.logged is not None and not evidence.logged.ok:
@@ -153,7 +156,7 @@ def _difference(evidence: Evidence) -> Iterator[Card]:
 
 def check_cards(evidence: Evidence) -> Iterator[Card]:
     """Give both checks of each rule in question, and that of the log's own prices."""
-    total = evidence.result.auctions
+    total = evidence.auctions
     for name, checks in evidence.checks.items():
         rule = called(evidence, name)
         yield _prices_card(f"Prices of {rule}", checks.prices, total)

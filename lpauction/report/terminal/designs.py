@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 from lpauction.core.display import amount, counted
 from lpauction.designs.result import TUNED
 from lpauction.evaluation.comparison import MEASURES
-from lpauction.report import decision
+from lpauction.report import decision, repacing
 from lpauction.report.terminal.layout import Part, first_of, table
 from lpauction.report.terminal.outcomes import frame_table
-from lpauction.report.words import gain_words, scope
+from lpauction.report.words import gain_words, opening, scope
 from lpauction.workflows.candidates import unforecast
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from lpauction.designs.family import Fit
     from lpauction.designs.result import Design
     from lpauction.evaluation.comparison import Comparison
+    from lpauction.evaluation.repacing.result import Repacing
     from lpauction.paper.demo import Demo
 
 _MOST_BIDDERS = 12
@@ -50,13 +51,26 @@ def comparison_table(comparison: Comparison, starred: Collection[str]) -> Part:
 def comparison_parts(comparison: Comparison) -> Iterator[Part]:
     """Give the table, and the notes that go with it."""
     yield (
-        f"Means per auction over {counted(comparison.auctions, 'auction')}. "
+        f"Means per auction over {counted(comparison.auctions, 'auction')}"
+        f"{', after re-pacing' * bool(comparison.repacing)}. "
         f"Changes are from {comparison.baseline}, with paired 95% intervals."
     )
     yield comparison_table(comparison, unforecast(comparison))
+    if comparison.repacing:
+        yield from _repacing_parts(comparison.repacing, "Revenue per auction")
+        yield repacing.ceiling_words(comparison.repacing)
     yield "\n".join(
         "* " * note.startswith("Not known to be truthful") + note for note in comparison.notes
     )
+
+
+def _repacing_parts(found: Repacing, what: str) -> Iterator[Part]:
+    yield f"{what} at fixed bids and re-paced, and how many bidders are bound:"
+    header, rows = repacing.gain_rows(found)
+    yield table([name.lower() for name in header], rows)
+    header, rows = repacing.bidder_rows(found)
+    yield f"{repacing.bidders_caption(found)}:"
+    yield table([name[0].lower() + name[1:] for name in header], rows)
 
 
 def decision_parts(design: Design) -> Iterator[Part]:
@@ -85,8 +99,13 @@ def design_parts(design: Design, out: str | None) -> Iterator[Part]:
         yield f"{design.verdict} {design.how_held_out}"
         yield f"Means per auction over {counted(design.held_out.auctions, 'held-out auction')}:"
         yield comparison_table(design.held_out, unforecast(design))
+    if design.repacing and not design.no_forecast:
+        where = "held-out" if design.held_out else "fitted"
+        yield from _repacing_parts(
+            design.repacing, f"{opening(design.objective)} per {where} auction"
+        )
     # The bound takes bids as values, which those made under other payments are not.
-    if design.baseline_rule.prices_are_truthful:
+    if design.baseline_rule.prices_are_truthful or design.repacing:
         yield design.headroom
     if design.frontier:
         yield f"The frontier, on the {'held-out' if design.held_out else 'fitted'} auctions:"

@@ -1,4 +1,4 @@
-"""Guardrails for any family: a model takes them as constraints, and any other fit is eased."""
+"""Guardrails and budgets for any family, by easing its fit along a few dials."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -18,20 +18,22 @@ from lpauction.designs.tuning.dials import PriceDials, TermDials, Where
 from lpauction.designs.tuning.trials import Trials, TriedFit
 from lpauction.evaluation.holdout.standing import bids_stand
 from lpauction.market.auctions import Auctions
+from lpauction.mechanisms.base import Mechanism
 from lpauction.mechanisms.posted_prices import PostedPrices
 from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 
 _MOST_GROUPS = 6
 _HALVINGS = 9
 _EASED = (
-    "The family's best rule would not safely keep the guardrails, so its terms were eased by a "
-    "search. Any further note on the fit is about the rule before that."
+    "The family's best rule {}, so its terms were eased by a search. Any further note on the fit "
+    "is about the rule before that."
 )
+_BLENDS = (0.75, 0.5, 0.25)
 
 
 @dataclass(frozen=True, eq=False)
-class GuardedFit:
-    """Fits a family to ``auctions`` under ``options.at_least``.
+class EasedFit:
+    """Fits a family to ``auctions`` under ``options.at_least`` and ``options.market``.
 
     Attributes:
         refit: the family's own fit, under any options.
@@ -44,8 +46,20 @@ class GuardedFit:
     amends: bool
     rng: np.random.Generator
 
-    def keeping(self, first: Fit, strict: bool) -> Fit:
-        """Go on from the family's ``first`` fit. If ``strict``, refuse what cannot be kept."""
+    def repaced(self, strict: bool) -> Fit:
+        """Fit at the logged bids, and ease that rule to what earns most once they are re-paced."""
+        # A model's constraints would guard the amounts at fixed bids, which are not those asked for.
+        first = self.refit(replace(self.options, at_least=()))
+        trials = Trials.starting(first, self.auctions, self.options, self.rng)
+        warning = trials.fixed_bid_error()
+        self._ease(trials, "at fixed bids is not the best after re-pacing", trials.best)
+        fit = self._described(trials.result(strict), first)
+        proved = ["What the solver proved holds at fixed bids only."] * bool(fit.proof)
+        return replace(fit, notes=(*warning, *proved, *fit.notes))
+
+    def keeping(self, strict: bool) -> Fit:
+        """Fit, and ease only if a guardrail needs it. If ``strict``, refuse what cannot be kept."""
+        first = self.refit(self.options)
         trials = Trials.starting(first, self.auctions, self.options, self.rng)
         start = trials.best
         if not start.shortfall:
@@ -60,11 +74,18 @@ class GuardedFit:
             return trials.result(strict=False)
         if first.proof and trials.best.keeps:
             return trials.result(strict)
+        self._ease(trials, "would not safely keep the guardrails", start)
+        return self._described(trials.result(strict), first)
+
+    @property
+    def _today(self) -> Mechanism:
+        return (self.options.market or self.options.at_least[0]).baseline
+
+    def _ease(self, trials: Trials, why: str, start: TriedFit) -> None:
         for source, dials in self._dials(start, trials):
             if dials.count:
                 starts = np.linspace(0, 1, 9)[:, None].repeat(dials.count, axis=1)
-                trials.search(partial(_eased, source, dials), starts)
-        return self._described(trials.result(strict), first)
+                trials.search(partial(_eased, source, dials, _EASED.format(why)), starts)
 
     def _with_margins(self, trial: TriedFit) -> FitOptions:
         """Raise each floor by its margin, and by what the model's sample overstated."""
@@ -80,11 +101,11 @@ class GuardedFit:
     ) -> Iterator[tuple[Fit, TermDials | PriceDials]]:
         """Try the opposite blend's fit, and yield ways to ease a fit towards it or the baseline."""
         guardrails, share = self.options.at_least, self.options.revenue_share
-        worst = guardrails[int(np.argmin(start.spare - start.margins))]
-        opposite = float(worst.measure == "revenue")
+        worst = guardrails[int(np.argmin(start.spare - start.margins))] if start.shortfall else None
+        opposite = float(worst is not None and worst.measure == "revenue")
         other = trials.attempt(self._blend(opposite)) if opposite != share else start
         rich, poor = (other.fit, start.fit) if opposite else (start.fit, other.fit)
-        rule, today = rich.mechanism, guardrails[0].baseline
+        rule, today = rich.mechanism, self._today
         if isinstance(rule, PostedPrices):
             least = float(
                 Floors.of(self.options.baseline, self.auctions).by_row(self.auctions).min()
@@ -95,8 +116,11 @@ class GuardedFit:
         assert isinstance(rule, ScoredMechanism)
         if self.amends:
             trials.attempt(replace(start.fit, mechanism=today))
-        elif any(terms.prior for terms in rule.tables) and not other.shortfall:
-            self._bisect(trials, share, opposite)
+        elif any(terms.prior for terms in rule.tables):
+            if start.shortfall and not other.shortfall:
+                self._bisect(trials, share, opposite)
+            for way in _BLENDS if self.options.market and share != opposite else ():
+                trials.attempt(self._blend(way * share + (1 - way) * opposite))
         ends = [each for each in (poor.mechanism, today) if isinstance(each, ScoredMechanism)]
         for end in ends[: 1 if ends[0] == ends[-1] else 2]:
             yield rich, TermDials(rule, end, self.auctions, self._groups(start), not self.amends)
@@ -123,14 +147,15 @@ class GuardedFit:
 
     def _described(self, fit: Fit, first: Fit) -> Fit:
         """Restate the change to today's rule, for a family that makes one."""
-        rule, today = fit.mechanism, self.options.at_least[0].baseline
+        rule, today = fit.mechanism, self._today
         if not (self.amends and isinstance(rule, ScoredMechanism)) or rule is first.mechanism:
             return fit
         assert isinstance(today, ScoredMechanism)
         guarded = (each.column for each in self.options.at_least if each.column)
         by = tuple(dict.fromkeys((*self.options.by, *guarded)))
         terms = terms_table(TodaysTerms(self.auctions, today, 1.0, by, 0), rule)
-        change = "Set the reserves and other terms in the table, which keep the guardrails."
+        kept = ", which keep the guardrails" * bool(self.options.at_least)
+        change = f"Set the reserves and other terms in the table{kept}."
         return replace(
             fit,
             mechanism=replace(rule, name=first.mechanism.name),
@@ -139,6 +164,6 @@ class GuardedFit:
         )
 
 
-def _eased(source: Fit, dials: TermDials | PriceDials, settings: Floats) -> Fit:
+def _eased(source: Fit, dials: TermDials | PriceDials, note: str, settings: Floats) -> Fit:
     """What a solver proved of the ``source`` does not hold for this rule, and is dropped."""
-    return Fit(mechanism=dials.turned(settings), notes=(_EASED, *source.notes))
+    return Fit(mechanism=dials.turned(settings), notes=(note, *source.notes))
