@@ -15,6 +15,7 @@ NAMES = (
     "reserves",
     "guardrails",
     "forecasts",
+    "pacing",
     "exact",
     "columns",
     "start_up",

@@ -32,5 +32,6 @@ from .workflows.auction_models import assignment_model as assignment_model
 from .workflows.auction_models import export as export
 from .workflows.auction_models import price_model as price_model
 from .workflows.log import open_log as open_log
+from .workflows.pacing.run import pace as pace
 
 __version__: str

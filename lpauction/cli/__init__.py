@@ -5,7 +5,7 @@ Commands import the library inside their bodies, so that ``--help`` answers at o
 
 import click
 
-from lpauction.cli import check, design, estimate, paper, run
+from lpauction.cli import check, design, estimate, pace, paper, run
 from lpauction.cli.shell import CommandGroup
 from lpauction.version import __version__
 
@@ -20,6 +20,7 @@ from lpauction.version import __version__
         check.audit,
         design.design,
         design.compare,
+        pace.pace,
         estimate.clicks,
         estimate.values,
         check.export,

@@ -20,6 +20,7 @@ from lpauction.core.temporary import scratch
 from lpauction.evaluation.replay import Job, Output, replay
 from lpauction.evaluation.totals import Totals
 from lpauction.files.bids import BidReader, start_reading
+from lpauction.files.budgets import read_budgets
 from lpauction.files.mechanisms import MechanismSource, load_mechanism
 from lpauction.files.output.atomic import check_outputs
 from lpauction.files.source import Source
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from lpauction.checks.findings import Verification
     from lpauction.designs.result import Design
     from lpauction.evaluation.comparison import Comparison
+    from lpauction.workflows.pacing.result import Pacing
 
 PART_ROWS = 1_000_000
 _PARTS_A_WORKER = 4
@@ -127,7 +129,7 @@ def opened(
         else:
             parts = InMemoryParts(reader.auctions(origin.table(head)), reader.options)
             del first, head
-        yield Log(parts, (bids, ctr))
+        yield Log(parts, (bids, ctr), options)
 
 
 def _head(pieces: Iterator[pa.Table], size: int) -> pa.Table:
@@ -146,6 +148,7 @@ class Log:
 
     parts: Parts
     _inputs: tuple[object, ...]
+    _options: ReadOptions
 
     def __len__(self) -> int:
         return self.parts.count
@@ -226,6 +229,13 @@ class Log:
         from lpauction.designs.design import design
 
         return design(self.parts, family, sample=sample, **options)
+
+    def pace(self, mechanism: MechanismSource, budgets: Source, *, rng: Seed = None) -> Pacing:
+        """Do what ``lpauction.pace`` does. The table is read with the options of the log."""
+        from lpauction.workflows.pacing.run import pace_parts
+
+        limits = read_budgets(budgets, self._options)
+        return pace_parts(self.parts, load_mechanism(mechanism), limits, rng)
 
     def sample(self, size: int | None, *, rng: Seed = None) -> Auctions:
         """Read ``size`` auctions, drawn at random, into memory in the log's order. None is all."""

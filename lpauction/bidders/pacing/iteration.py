@@ -25,10 +25,12 @@ WIDEST_WANDER = 1e-2
 """A mean over multipliers that lie further apart is a cycle, and not a split tie."""
 
 _AIM = 1e-4
+_SMALL_AIMS, _LARGE_AIMS = (_AIM, 2e-4), (5e-4, 2e-3)  # for a mean's residual, and its wander
+_PATIENCE = 8  # adaptive replays without progress
 _ADAPTIVE_REPLAYS, _LEAST_REPLAYS, _MOST_REPLAYS = 30, 300, 6000
 _ROWS_REPLAYED = 100_000_000  # What a search may cost, between those two counts of replays.
 _SMALL = 2000  # Up to this many rows, replays are cheap enough to go on past ``TOLERANCE``.
-_FIRST_STEP, _GROWTH, _LONGEST_STEP = 0.5, 1.2, 2.0
+_FIRST_STEP, _GROWTH, _LONGEST_STEP, _CREEP = 0.5, 1.2, 2.0, 0.05
 _FIRST_EVEN_STEP, _SHORTEST_WINDOW = 0.1, 8
 
 
@@ -94,25 +96,28 @@ def settle(
         used += 1
         return replay(multiplier)
 
-    def fault(state: PacingEquilibrium) -> tuple[bool, float]:
-        return not state.converged, max(state.residual, state.wander / 2)
-
     states = _adaptive(pacers, counted, start)
-    best = next(states)
-    for _ in range(min(_ADAPTIVE_REPLAYS, most_replays) - 1):
-        if best.residual <= _AIM / 10 or (rows > _SMALL and best.residual <= _AIM):
+    best, best_at, large = next(states), 1, rows > _SMALL
+    while used < min(3 * _ADAPTIVE_REPLAYS, most_replays):
+        if best.residual <= (_AIM if large else _AIM / 10):
             break
-        best = min(best, next(states), key=fault)
+        if large and used >= _ADAPTIVE_REPLAYS and (best.converged or used > best_at + _PATIENCE):
+            break
+        if (state := next(states)).residual < best.residual:
+            best, best_at = state, used
 
-    def is_done() -> bool:
-        return fault(best)[1] <= _AIM or (rows > _SMALL and best.converged and best.wander <= 2e-3)
-
-    if not is_done():
+    if not (best.converged if large else best.residual <= _AIM):
         for state in islice(_averaged(pacers, counted, best), max(most_replays - used, 0)):
-            best = min(best, state, key=fault)
-            if is_done():
+            best = min(best, state, key=lambda each: (not each.converged, _fault(each, large)))
+            if _fault(best, large) <= 1:
                 break
     return replace(best, replays=used)
+
+
+def _fault(state: PacingEquilibrium, large: bool) -> float:
+    """Return how many times its aim a mean's residual, or its wander, is."""
+    residual, wander = _LARGE_AIMS if large else _SMALL_AIMS
+    return max(state.residual / residual, state.wander / wander)
 
 
 def _moved(pacers: Pacers, multiplier: Floats, change: Floats, overspent: Bools) -> Floats:
@@ -129,7 +134,9 @@ def _adaptive(pacers: Pacers, replay: Replay, multiplier: Floats) -> Iterator[Pa
         yield PacingEquilibrium(pacers, multiplier, *flows)
         slack = pacers.slack(multiplier, flows.spend, flows.value)
         turn = slack * before
-        step = np.minimum(step * np.select([turn < 0, turn > 0], [0.5, _GROWTH], 1), _LONGEST_STEP)
+        # Spend may not answer at all until a rival is passed, so a slight slack may take long steps.
+        longest = np.maximum(_LONGEST_STEP, _CREEP / np.maximum(np.abs(slack), _AIM))
+        step = np.minimum(step * np.select([turn < 0, turn > 0], [0.5, _GROWTH], 1), longest)
         multiplier = _moved(pacers, multiplier, step * slack, flows.spend > pacers.budget)
         before = slack
 

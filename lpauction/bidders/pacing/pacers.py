@@ -126,9 +126,11 @@ class Pacers:
 
     def residual(self, multiplier: Floats, spend: Floats, value: Floats) -> float:
         """Return about what share of revenue is misplaced: ``errors``, weighted by money."""
-        allowance = np.minimum(self.budget, self.earned(value))
+        # One that bids less than is safe may win nothing, and must not count for nothing.
+        least = np.where(multiplier < self.safe, spend.mean() or np.inf, 0.0)
+        allowance = np.minimum(self.budget, np.maximum(self.earned(value), least))
         # An underspender counts by what it could spend, but a vast budget is not all within reach.
-        reach = np.minimum(allowance, np.maximum(spend.sum(), value.sum()) or np.inf)
+        reach = np.minimum(allowance, max(spend.sum(), value.sum()) or 1.0)
         money = np.maximum(spend, np.where(self.limited, reach, 0.0))
         misplaced = float(self.errors(multiplier, spend, value) @ money)
         return min(misplaced / max(float(spend.sum()), misplaced, _TINY), 1.0)

@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from lpauction.bidders.pacing.pacers import Pacers
 from lpauction.core.arrays import Floats, Ints
 from lpauction.core.errors import InputError
+from lpauction.market.attributes import Attributes
 from lpauction.market.auctions import Auctions
+from lpauction.market.names import folded
 from lpauction.mechanisms.base import Mechanism
 from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 
@@ -56,6 +58,8 @@ class MergedLog:
         pacer = pacers.of_rows(logged)
         first = index = np.arange(len(logged))
         if isinstance(mechanism, ScoredMechanism):  # Any other may draw lots in each copy.
+            mechanism.bind(logged)  # Refuses a missing column, and warns of an unused floor.
+            logged = _without_unused(logged, mechanism)
             keys = _fingerprints(logged, mechanism, pacer)
             _, distinct, inverse = np.unique(keys, return_index=True, return_inverse=True)
             if len(distinct) < len(logged):
@@ -77,11 +81,18 @@ class MergedLog:
         return Flows(spend, value, revenue, welfare)
 
 
+def _without_unused(auctions: Auctions, mechanism: ScoredMechanism) -> Auctions:
+    """Drop the columns that the rule does not read, whose labels would outlive the merged rows."""
+    named = [mechanism.floor or "", *(name for each in mechanism.segments for name in each.where)]
+    used, columns = {*map(folded, named)}, Attributes(auctions.attributes).coded
+    kept = {name: column for name, column in columns.items() if folded(name) in used}
+    return replace(auctions, attributes=Attributes(kept))
+
+
 def _fingerprints(auctions: Auctions, mechanism: ScoredMechanism, pacer: Ints) -> NDArray[Any]:
     """Hash to 64 bits all that decides each auction's outcome, its tie order included."""
     from pandas.util import hash_array
 
-    mechanism.bind(auctions)  # Refuses a log that lacks a column, in the mechanism's words.
     named = {name for segment in mechanism.segments for name in segment.where}
     columns = [
         pacer,
