@@ -31,6 +31,7 @@ from lpauction.logs.parts import InMemoryParts, Parts
 from lpauction.logs.rows import Origin, joined, runs, tagged
 from lpauction.logs.spilled import Spilled
 from lpauction.market.auctions import Auctions
+from lpauction.market.budgets import Budgets
 from lpauction.market.names import normalised
 from lpauction.market.sampling import draw_seed, label_hashes
 
@@ -222,12 +223,14 @@ class Log:
         """Do what ``lpauction.compare`` does."""
         from lpauction.evaluation.compare import compare
 
-        return compare(self.parts, mechanisms, equilibrium=equilibrium, budgets=budgets, rng=rng)
+        limits: Any = self._read(budgets)
+        return compare(self.parts, mechanisms, equilibrium=equilibrium, budgets=limits, rng=rng)
 
     def design(self, family: Any, *, sample: int | None = 100_000, **options: Any) -> Design:
         """Do what ``lpauction.design`` does, with its ``options``."""
         from lpauction.designs.design import design
 
+        options["budgets"] = self._read(options.get("budgets"))
         return design(self.parts, family, sample=sample, **options)
 
     def pace(self, mechanism: MechanismSource, budgets: Source, *, rng: Seed = None) -> Pacing:
@@ -236,6 +239,10 @@ class Log:
 
         limits = read_budgets(budgets, self._options)
         return pace_parts(self.parts, load_mechanism(mechanism), limits, rng)
+
+    def _read(self, budgets: Source | None) -> Budgets | None:
+        """Read a budget table with the log's column names, decimal mark and encoding."""
+        return None if budgets is None else read_budgets(budgets, self._options)
 
     def sample(self, size: int | None, *, rng: Seed = None) -> Auctions:
         """Read ``size`` auctions, drawn at random, into memory in the log's order. None is all."""

@@ -29,6 +29,7 @@ def settled(values, ctr, rule, **columns):
     ("values", "ctr", "rule", "budget", "multiplier", "revenue", "welfare"),
     [
         (THREE, [1], VCG, 1.5, 1 / 2, [1, 1, 1 / 2], 13 / 2),
+        (THREE, [1], VCG, 0.05, 1 / 4, [1, 1 / 2, 1 / 4], 3.15),
         (THREE, [1], FIRST_PRICE, 1.5, 3 / 8, [3 / 2, 1, 1], 6),
         (THREE, [1], FIRST_PRICE, 2.5, 1 / 2, [2, 1, 1], 13 / 2),
         ([[10, 6, 2], [5, 8, 2]], [1, 0.5], VCG, 3, 3 / 5, [5, 7 / 2], 133 / 6),
@@ -41,6 +42,10 @@ def test_markets_solved_by_hand(values, ctr, rule, budget, multiplier, revenue, 
     assert found.revenue == pytest.approx(revenue, rel=1e-3)
     assert found.welfare.sum() == pytest.approx(welfare, rel=1e-3)
     assert found.bound_bidders == ("1",)
+
+
+def test_a_bidder_with_next_to_no_budget_still_sets_prices():
+    assert settled(THREE, [1], VCG, budget=[1e-6]).revenue.sum() == pytest.approx(1.75, rel=1e-3)
 
 
 @pytest.mark.parametrize("scale", [1e-30, 1e30])

@@ -107,6 +107,7 @@ def test_the_command(tmp_path):
     assert [row["budget"] for row in found["bidders"]] == [1.5, None]
     assert np.allclose(pd.read_csv(out).multiplier, [0.5, 1], rtol=1e-3)
     assert "converged in" in invoke(*words).stdout
+    assert summary("compare", *words[1:], "--mechanism", "vcg")["auctions"] == 3
     assert "budgets.csv" in invoke(*words, "--out", budgets, status=2).stderr
     budgets.write_text("who,budget\nC,1.5\n")
     assert 'line 2: the log has no bidder "C"' in invoke(*words, status=2).stderr

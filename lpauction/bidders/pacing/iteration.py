@@ -41,7 +41,7 @@ class PacingEquilibrium:
     Attributes:
         multiplier: (pacers,) bid over value, with the ``spend`` and the ``value`` that it gives.
         revenue: (auctions,) and ``welfare``, at values; both are empty for a streamed log.
-        wander: how far the averaged replays' multipliers lie from their mean, weighted by spend.
+        wander: how far the averaged replays' multipliers lie from their mean, as a share.
         replays: how many the search took.
     """
 
@@ -58,6 +58,11 @@ class PacingEquilibrium:
     def residual(self) -> float:
         """About what share of revenue is misplaced."""
         return self.pacers.residual(self.multiplier, self.spend, self.value)
+
+    @property
+    def errors(self) -> Floats:
+        """(pacers,) how far each is from spending its allowance, or else resting at its cap."""
+        return self.pacers.errors(self.multiplier, self.spend, self.value)
 
     @property
     def converged(self) -> bool:
@@ -99,7 +104,8 @@ def settle(
     states = _adaptive(pacers, counted, start)
     best, best_at, large = next(states), 1, rows > _SMALL
     while used < min(3 * _ADAPTIVE_REPLAYS, most_replays):
-        if best.residual <= (_AIM if large else _AIM / 10):
+        # In a small market, a bidder with next to no money may still set every price.
+        if (best.residual if large else best.errors.max()) <= _AIM:
             break
         if large and used >= _ADAPTIVE_REPLAYS and (best.converged or used > best_at + _PATIENCE):
             break
@@ -164,7 +170,9 @@ def _averaged(
             shift, spend, value, revenue, welfare = (total / count for total in sums)
             mean = origin + shift
             spread = np.sqrt((squares / count - shift**2).clip(min=0)) / np.maximum(mean, 1e-300)
-            wander = float(spread @ np.abs(spend) / (np.abs(spend).sum() or 1.0))
+            # One who spends little may yet set the others' prices, so none counts for less than par.
+            weight = np.maximum(np.abs(spend), np.abs(spend).mean())
+            wander = float(spread @ weight / (weight.sum() or 1.0))
             state = PacingEquilibrium(pacers, mean, spend, value, revenue, welfare, wander)
             yield state
 

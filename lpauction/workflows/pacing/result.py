@@ -106,7 +106,7 @@ class Pacing:
                 "budget": np.where(np.isfinite(pacers.budget), pacers.budget, np.nan),
                 "target": np.where(pacers.target > 0, pacers.target, np.nan),
                 "bound": found.bound,
-                "residual": pacers.errors(found.multiplier, found.spend, found.value),
+                "residual": found.errors,
             }
         )
 

@@ -159,11 +159,10 @@ def _notes(found: PacingEquilibrium, log: PacedLog, rule: Mechanism) -> Iterator
             f"The logged bids of {names(aiming)} are taken as values. If they were already scaled "
             "to meet the target, give a logged_multiplier."
         )
-    errors = pacers.errors(found.multiplier, found.spend, found.value)
-    if found.converged and (off := errors > _FAR_OFF).any():
+    if found.converged and (off := found.errors > _FAR_OFF).any():
         yield (
             f"The spend of {names(off)} is over {_FAR_OFF:.0%} from what is allowed. So little "
-            "money is at stake that the totals hold, but not those bidders' own rows."
+            "is at stake that the residual stays small, but do not rely on those rows."
         )
     if not rule.prices_are_truthful:
         yield (
