@@ -18,6 +18,7 @@ NAMES = (
     "pacing",
     "exact",
     "columns",
+    "referee",
     "start_up",
     "large_logs",
 )

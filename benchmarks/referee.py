@@ -33,7 +33,9 @@ def rows(
             rng = np.random.default_rng([bidders, seed])
             auctions = lp.Auctions.from_arrays(rng.random((bidders, count)).T, [1])
             amounts = rng.uniform(0.07, 0.7, bidders) * count / bidders
-            budgets = read_budgets(pd.DataFrame({"bidder": auctions.bidder_labels, "budget": amounts}))
+            budgets = read_budgets(
+                pd.DataFrame({"bidder": auctions.bidder_labels, "budget": amounts})
+            )
             began = time.process_time()
             least, greatest = revenue_range(auctions, vcg, budgets)
             seconds += time.process_time() - began

@@ -7,17 +7,18 @@ With W(μ) the best matchings' total when each pacer's worth is scaled by its μ
 Every μ gives a true ceiling from one replay, so a poor search can make it loose, but never wrong.
 """
 
+import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from functools import partial
+from contextlib import ExitStack
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from lpauction.bidders.pacing.pacers import Pacers
-from lpauction.bidders.pacing.replays import MergedLog, scaled_bids
-from lpauction.core.arrays import Floats, Ints
-from lpauction.core.errors import SolverError
+from lpauction.core.arrays import Floats
+from lpauction.core.errors import InputWarning, SolverError
+from lpauction.logs.paced import paced_log
 from lpauction.logs.parts import Parts, as_parts
 from lpauction.market.auctions import Auctions
 from lpauction.market.budgets import Budgets
@@ -29,8 +30,6 @@ _GAP = 5e-4
 _STEPPED_REPLAYS, _MOST_REPLAYS = 20, 200
 _ROWS_REPLAYED = 30_000_000  # What a search may cost, between those two counts of replays.
 _LEAST_SCALE = 1e-9  # A bid of 0 might not be served, and would show nothing of its worth.
-
-_Won = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,26 +55,20 @@ def liquid_welfare_bound(
 
     The search ends within 0.05% of the LP, or after 20 to 200 replays: fewer, the larger the log.
     """
-    parts = as_parts(log)
-    if parts.streamed:
-        pacers, rows = _pacers_of(parts, budgets), parts.least_size()[0]
-        value_won: _Won = partial(_won_in_parts, parts, pacers)
-    else:
-        auctions = replace(parts.sample(None), attributes={})  # A ceiling has no use for floors.
-        pacers = Pacers.of(budgets, auctions)
-        merged = MergedLog.of(auctions, _BEST_MATCHING, pacers)
-        rows = merged.values.rows
-
-        def value_won(multiplier: Floats) -> Floats:
-            return merged.replay(_BEST_MATCHING, multiplier).value
-
-    if most_replays is None:
-        work = rows + 1000 * len(pacers)  # The second term stands for the LP over the cuts.
-        most_replays = int(np.clip(_ROWS_REPLAYED // work, _STEPPED_REPLAYS, _MOST_REPLAYS))
-    rate = charge_rate(pacers)
-    search = _DualSearch(pacers.budget, lambda scale: rate * value_won(rate * scale))
-    search.step(min(most_replays, _STEPPED_REPLAYS))
-    search.cut(most_replays)
+    with ExitStack() as stack:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", InputWarning)  # A ceiling has no use for floors.
+            paced = stack.enter_context(paced_log(as_parts(log), _BEST_MATCHING, budgets))
+        if most_replays is None:
+            work = paced.rows + 1000 * len(paced.pacers)  # The second term is for the cuts' LP.
+            most_replays = int(np.clip(_ROWS_REPLAYED // work, _STEPPED_REPLAYS, _MOST_REPLAYS))
+        rate = charge_rate(paced.pacers)
+        search = _DualSearch(
+            paced.pacers.budget,
+            lambda scale: rate * paced.replay(_BEST_MATCHING, rate * scale).value,
+        )
+        search.step(min(most_replays, _STEPPED_REPLAYS))
+        search.cut(most_replays)
     reached = min(search.reached, search.amount)
     return LiquidWelfareBound(search.amount, reached, len(search.worths), search.scale)
 
@@ -91,7 +84,7 @@ def charge_rate(pacers: Pacers) -> Floats:
 class _DualSearch:
     """The best μ so far. ``won`` gives the worth that each pacer wins at a μ."""
 
-    def __init__(self, budget: Floats, won: _Won) -> None:
+    def __init__(self, budget: Floats, won: Callable[[Floats], Floats]) -> None:
         self.budget, self.won, self.limited = budget, won, np.isfinite(budget)
         self.scale, self.amount, self.reached = np.ones(len(budget)), np.inf, 0.0
         self.worths: list[Floats] = []
@@ -166,29 +159,3 @@ class _DualSearch:
         scale = np.ones(len(limited))
         scale[limited] = found.values[:-1].clip(_LEAST_SCALE, 1.0)
         return scale
-
-
-def _pacers_of(parts: Parts, budgets: Budgets) -> Pacers:
-    bidders: set[str] = set()
-    days: set[int] = set()
-    for labels, own in parts.map(partial(_survey, budgets), "Listing bidders"):
-        bidders.update(labels)
-        days.update(own.tolist())
-    return Pacers.among(budgets, sorted(bidders), np.array(sorted(days)))
-
-
-def _survey(budgets: Budgets, auctions: Auctions) -> tuple[tuple[str, ...], Ints]:
-    return auctions.bidder_labels, Pacers.of(budgets, auctions).days
-
-
-def _won_in_parts(parts: Parts, pacers: Pacers, multiplier: Floats) -> Floats:
-    work = partial(_won_in_part, pacers, multiplier)
-    return sum(parts.map(work, "Bounding revenue"), np.zeros(len(pacers)))
-
-
-def _won_in_part(pacers: Pacers, multiplier: Floats, logged: Auctions) -> Floats:
-    pacer = pacers.of_rows(logged)
-    values = scaled_bids(replace(logged, attributes={}), 1 / pacers.logged[pacer])
-    outcome = _BEST_MATCHING.run(scaled_bids(values, multiplier[pacer]))
-    won = replace(outcome, auctions=values).value
-    return np.bincount(pacer, won, len(pacers)).astype(np.float64)

@@ -21,8 +21,7 @@ from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 from lpauction.solvers.solve import solve
 from lpauction.solvers.standard_form import Status
 
-MOST_REFEREED_BIDS = 100
-_MOST_MODELLED_BIDS = 10_000  # Each has three binaries and seven rows.
+_MOST_BIDS = 10_000  # Each has three binaries and seven rows.
 _SECOND_PRICE = ("vcg", "gsp", "rank-ctr")  # With one slot these are the same rule.
 
 
@@ -34,7 +33,7 @@ def revenue_range(
     time_limit: float | None = 30.0,
 ) -> tuple[float, float]:
     """Prove the least and the greatest revenue of any equilibrium, each within ``time_limit``."""
-    model, ends = equilibrium_model(logged, mechanism, budgets, MOST_REFEREED_BIDS), []
+    model, ends = equilibrium_model(logged, mechanism, budgets), []
     for end, sense in (("least", pyo.minimize), ("greatest", pyo.maximize)):
         model.revenue.sense = sense
         report = solve(model, solver, time_limit=time_limit)
@@ -54,11 +53,11 @@ def revenue_range(
 
 
 def equilibrium_model(
-    logged: Auctions, mechanism: Mechanism, budgets: Budgets, most_bids: int = _MOST_MODELLED_BIDS
+    logged: Auctions, mechanism: Mechanism, budgets: Budgets
 ) -> pyo.ConcreteModel:
     """Build the second-price pacing MIP, or refuse a market that it does not describe."""
     pacers = Pacers.of(budgets, logged)
-    _check_covered(logged, mechanism, pacers, most_bids)
+    _check_covered(logged, mechanism, pacers)
     names, labels, pacer = (
         _pacer_names(pacers, logged),
         _distinct(logged.labels),
@@ -97,8 +96,8 @@ def liquid_welfare_model(logged: Auctions, budgets: Budgets) -> pyo.ConcreteMode
     )
 
 
-def _check_covered(logged: Auctions, mechanism: Mechanism, pacers: Pacers, most_bids: int) -> None:
-    instead = "The equilibrium that pace found stands, but no model can check it."
+def _check_covered(logged: Auctions, mechanism: Mechanism, pacers: Pacers) -> None:
+    instead = "Judge what pace found by its residual."
     if logged.eligible_slots.max() > 1:
         raise InputError(
             f"The pacing MIP is for one slot, and this log has {logged.eligible_slots.max()}. {instead}"
@@ -114,9 +113,9 @@ def _check_covered(logged: Auctions, mechanism: Mechanism, pacers: Pacers, most_
             f"The pacing MIP is for second price with no reserve, weight or floor, and "
             f"{mechanism.name} is another rule. Use vcg or gsp."
         )
-    if logged.rows > most_bids:
+    if logged.rows > _MOST_BIDS:
         raise InputError(
-            f"The log has {logged.rows:,} bids, and the limit for the pacing MIP is {most_bids:,}. "
+            f"The log has {logged.rows:,} bids, and the limit for the pacing MIP is {_MOST_BIDS:,}. "
             "Keep a few auctions, and scale the budgets to match."
         )
 

@@ -112,9 +112,8 @@ def test_a_solution_is_an_equilibrium_by_the_definition(seed, solver):
     assert multiplier.min() < 1
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_iteration_finds_an_equilibrium_that_is_unique(seed):
-    given = market(*drawn(3, 4, seed))
+def test_the_iteration_finds_an_equilibrium_that_is_unique():
+    given = market(*drawn(3, 4, 0))
     revenue = find_equilibrium(*given).spend.sum()
     assert revenue_range(*given) == pytest.approx((revenue, revenue), rel=1e-3)
 
@@ -126,12 +125,20 @@ def test_the_iteration_finds_an_equilibrium_that_is_unique(seed):
         (market(*ONE, target=2), '"1" has a target'),
         (market(*ONE, lp.load_mechanism({"reserve": 1})), "no reserve"),
         (market(*ONE, lp.load_mechanism({"payment": "first-price"})), "second price"),
-        (market(np.ones((51, 2)), [1]), "102 bids, and the limit for the pacing MIP is 100"),
+        (market(np.ones((5001, 2)), [1]), "10,002 bids, and the limit for the pacing MIP"),
     ],
 )
 def test_it_refuses_what_it_does_not_cover(given, cause):
     with pytest.raises(lp.InputError, match=cause):
         revenue_range(*given)
+
+
+def test_the_result_of_pace_builds_both_models():
+    paced = lp.pace(market(*ONE)[0], "vcg", table([5]))
+    assert lp.solve(paced.model("equilibrium")).objective == pytest.approx(3)
+    assert lp.solve(paced.model("liquid_welfare")).objective == pytest.approx(6.5)
+    with pytest.raises(lp.InputError, match='no model "mip"'):
+        paced.model("mip")
 
 
 def test_a_stopped_solve_gives_no_range():

@@ -9,10 +9,15 @@ import numpy as np
 
 from lpauction.bidders.pacing.iteration import PacingEquilibrium
 from lpauction.core.display import amount, card, counted, lines, table
+from lpauction.core.errors import InputError
 from lpauction.evaluation.liquid_welfare import charge_rate
+from lpauction.market.auctions import Auctions
+from lpauction.market.budgets import Budgets
+from lpauction.mechanisms.base import Mechanism
 
 if TYPE_CHECKING:
     import pandas as pd
+    import pyomo.environ as pyo
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +43,7 @@ class Pacing:
     notes: tuple[str, ...]
     _found: PacingEquilibrium
     _dated: bool
+    _market: tuple[Auctions, Mechanism, Budgets] | None  # None for a streamed log
 
     @property
     def revenue(self) -> float:
@@ -84,6 +90,28 @@ class Pacing:
             + f", wander {self.wander:.3%}"
             * (self.wander > 0)
         )
+
+    def model(self, name: str) -> pyo.ConcreteModel:
+        """Build a Pyomo model of this market, to edit, solve or export.
+
+        Args:
+            name: "equilibrium" for the MIP whose solutions are the equilibria, which needs one
+                slot, second price and no targets; or "liquid_welfare" for the LP of the ceiling.
+        """
+        from lpauction.evaluation import referee  # Pyomo is slow to import.
+
+        if name not in ("equilibrium", "liquid_welfare"):
+            raise InputError(
+                f'There is no model "{name}". Choose "equilibrium" or "liquid_welfare".'
+            )
+        if self._market is None:
+            raise InputError(
+                "A streamed log has no explicit model. Pace a sample, with its budgets scaled."
+            )
+        auctions, rule, budgets = self._market
+        if name == "equilibrium":
+            return referee.equilibrium_model(auctions, rule, budgets)
+        return referee.liquid_welfare_model(auctions, budgets)
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row for each bidder, or for each of its days if its budget is daily.

@@ -74,7 +74,8 @@ def pace_parts(parts: Parts, rule: Mechanism, budgets: Budgets, rng: Seed) -> Pa
     settled = [state for state in states if state.converged]
     found = settled[0] if settled else min(states, key=lambda state: state.residual)
     revenues = [float(state.spend.sum()) for state in settled]
-    proved = None if parts.streamed else _proved_range(parts.sample(None), rule, budgets)
+    market = None if parts.streamed else (parts.sample(None), rule, budgets)
+    proved = _proved_range(*market) if market else None
     result = Pacing(
         mechanism=rule.name,
         auctions=parts.count,
@@ -86,6 +87,7 @@ def pace_parts(parts: Parts, rule: Mechanism, budgets: Budgets, rng: Seed) -> Pa
         notes=tuple(_notes(found, log, rule)),
         _found=found,
         _dated=log.dated,
+        _market=market,
     )
     for message in result.warnings:
         warnings.warn(message, InputWarning, stacklevel=3)
