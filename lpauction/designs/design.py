@@ -251,13 +251,13 @@ class _Tuner:
         with portion(self.advance, auctions.rows):
             if self.own:
                 return self.own.fit(auctions, options, generator(seed), strict)
-            refit = partial(self._by_family, auctions, seed)
+            refit = partial(self._by_family, seed)
             if not (options.at_least or options.market):
-                return refit(options)
+                return refit(auctions, options)
             eased = EasedFit(refit, auctions, options, self.family.amends, generator(seed))
             return eased.repaced(strict) if options.market else eased.keeping(strict)
 
-    def _by_family(self, auctions: Auctions, seed: int, options: FitOptions) -> Fit:
+    def _by_family(self, seed: int, auctions: Auctions, options: FitOptions) -> Fit:
         if not self.family.amends:
             return fit_by_keyword(auctions, self.family, options, generator(seed))
         return self.family.fitter(options.method)(auctions, options, generator(seed))

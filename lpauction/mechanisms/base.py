@@ -2,7 +2,8 @@
 
 import reprlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -37,6 +38,10 @@ class Mechanism(ABC):
             engine: "fast" for the compiled kernels; "highs" or "cbc" for the explicit models.
             rng: seeds a mechanism that draws lots; the others ignore it.
         """
+
+    def replayer(self, auctions: Auctions) -> Callable[[Auctions], Outcome]:
+        """Return ``run``, made ready for many sets of bids in these auctions, with the same luck."""
+        return partial(self.run, rng=0)
 
     def expected(self, auctions: Auctions, rows: Ints) -> tuple[Floats, Floats]:
         """Return what ``rows`` can expect, which is all that ``audit`` asks of a mechanism.

@@ -6,6 +6,7 @@ import pytest
 
 import lpauction as lp
 from lpauction.bidders.pacing import iteration
+from lpauction.evaluation.intervals import t_quantile
 from lpauction.evaluation.repacing import resampling
 from lpauction.evaluation.repacing.logged import LoggedPacing
 from lpauction.logs.parts import as_parts
@@ -97,7 +98,8 @@ def test_the_bootstrap_re_paces_in_each_draw():
     outcomes = [paced.settle(rule, auctions) for rule in rules]
     [found] = resampling.resampled_margins([outcomes], lambda it: {"revenue": it.revenue}, 0)
     fixed = np.diff([each.revenue for each in outcomes], axis=0)
-    assert 0 < found["revenue"][0] < fixed.std() / np.sqrt(800)
+    error = found["revenue"][0] / t_quantile(resampling._DRAWS - 1)
+    assert 0 < error < fixed.std() / np.sqrt(800) / 2
 
 
 def test_a_streamed_log_gives_the_same_figures_on_a_stated_sample(bound, tmp_path, monkeypatch):

@@ -18,12 +18,14 @@ from lpauction.designs.tuning.dials import PriceDials, TermDials, Where
 from lpauction.designs.tuning.trials import Trials, TriedFit
 from lpauction.evaluation.holdout.standing import bids_stand
 from lpauction.market.auctions import Auctions
+from lpauction.market.sampling import thinned
 from lpauction.mechanisms.base import Mechanism
 from lpauction.mechanisms.posted_prices import PostedPrices
 from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 
 _MOST_GROUPS = 6
 _HALVINGS = 9
+_ROUGH_ROWS = 30_000
 _EASED = (
     "The family's best rule {}, so its terms were eased by a search. Any further note on the fit "
     "is about the rule before that."
@@ -36,11 +38,11 @@ class EasedFit:
     """Fits a family to ``auctions`` under ``options.at_least`` and ``options.market``.
 
     Attributes:
-        refit: the family's own fit, under any options.
+        refit: the family's own fit, on any auctions and under any options.
         amends: whether the family keeps the baseline, and changes only some terms.
     """
 
-    refit: Callable[[FitOptions], Fit]
+    refit: Callable[[Auctions, FitOptions], Fit]
     auctions: Auctions
     options: FitOptions
     amends: bool
@@ -49,7 +51,7 @@ class EasedFit:
     def repaced(self, strict: bool) -> Fit:
         """Fit at the logged bids, and ease that rule to what earns most once they are re-paced."""
         # A model's constraints would guard the amounts at fixed bids, which are not those asked for.
-        first = self.refit(replace(self.options, at_least=()))
+        first = self.refit(self.auctions, replace(self.options, at_least=()))
         trials = Trials.starting(first, self.auctions, self.options, self.rng)
         warning = trials.fixed_bid_error()
         self._ease(trials, "at fixed bids is not the best after re-pacing", trials.best)
@@ -59,14 +61,14 @@ class EasedFit:
 
     def keeping(self, strict: bool) -> Fit:
         """Fit, and ease only if a guardrail needs it. If ``strict``, refuse what cannot be kept."""
-        first = self.refit(self.options)
+        first = self.refit(self.auctions, self.options)
         trials = Trials.starting(first, self.auctions, self.options, self.rng)
         start = trials.best
         if not start.shortfall:
             return first
         if first.proof:
             with suppress(InputError, SolverError):  # The margin may be more than the model has.
-                second = trials.attempt(self.refit(self._with_margins(start)))
+                second = trials.attempt(self.refit(self.auctions, self._with_margins(start)))
                 if second.keeps:  # Its own margin differs a little, as its rule does.
                     return second.fit
         # Easing would undo what an edit asks for, and a table has no dials.
@@ -84,7 +86,8 @@ class EasedFit:
     def _ease(self, trials: Trials, why: str, start: TriedFit) -> None:
         for source, dials in self._dials(start, trials):
             if dials.count:
-                starts = np.linspace(0, 1, 9)[:, None].repeat(dials.count, axis=1)
+                steps = 5 if self.options.market else 9
+                starts = np.linspace(0, 1, steps)[:, None].repeat(dials.count, axis=1)
                 trials.search(partial(_eased, source, dials, _EASED.format(why)), starts)
 
     def _with_margins(self, trial: TriedFit) -> FitOptions:
@@ -93,8 +96,11 @@ class EasedFit:
         pairs = zip(self.options.at_least, margins, strict=True)
         return replace(self.options, at_least=tuple(replace(it, margin=more) for it, more in pairs))
 
-    def _blend(self, share: float) -> Fit:
-        return self.refit(replace(self.options, revenue_share=share, method="search", at_least=()))
+    def _blend(self, share: float, rough: bool = False) -> Fit:
+        options = replace(self.options, revenue_share=share, method="search", at_least=())
+        return self.refit(
+            thinned(self.auctions, _ROUGH_ROWS, self.rng) if rough else self.auctions, options
+        )
 
     def _dials(
         self, start: TriedFit, trials: Trials
@@ -103,7 +109,10 @@ class EasedFit:
         guardrails, share = self.options.at_least, self.options.revenue_share
         worst = guardrails[int(np.argmin(start.spare - start.margins))] if start.shortfall else None
         opposite = float(worst is not None and worst.measure == "revenue")
-        other = trials.attempt(self._blend(opposite)) if opposite != share else start
+        # The rule for welfare only gives the dials a direction, and re-paced trials need the time.
+        scored = isinstance(start.fit.mechanism, ScoredMechanism)
+        rough = bool(self.options.market) and scored and not opposite
+        other = trials.attempt(self._blend(opposite, rough)) if opposite != share else start
         rich, poor = (other.fit, start.fit) if opposite else (start.fit, other.fit)
         rule, today = rich.mechanism, self._today
         if isinstance(rule, PostedPrices):

@@ -28,7 +28,7 @@ from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 _ROWS = {"python": 2_000, "solver": 300}
 _COMPILED_ROWS = 300_000
 # A re-paced trial takes a dozen replays, and its result is too rough for a fine search.
-_REPACED_ROWS, _REPACED_RUNS_A_NUMBER, _REPACED_LAST_STEP = 150_000, 8, 0.02
+_REPACED_ROWS, _REPACED_RUNS_A_NUMBER, _REPACED_LAST_STEP = 100_000, 8, 0.02
 _SETTLED = 0.05  # The residual past which such a trial says nothing.
 # With this many standard errors to spare, another sample as large keeps the guardrail 19 times in 20.
 _ERRORS = 1.645 * np.sqrt(2)

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # The replays of a rough equilibrium. Where auctions repeat, ties must be split, and replays are cheap.
-_ROUGH, _ROUGH_WITH_TIES = 15, 150
+_ROUGH, _ROUGH_WITH_TIES = 12, 150
 _LIQUID = (
     "The bound on revenue is the liquid welfare: the most that bidders could be charged within "
     "their budgets and targets."
@@ -71,11 +71,11 @@ class PacedMarket(BidderModel):
         sampled = self.sampled(logged)
         pacers = sampled.pacers
         merged = MergedLog.of(logged, rule, pacers)
-        values = merged.values
+        values, priced = merged.values, rule.replayer(merged.values)
 
         def run(multiplier: Floats) -> Outcome:
             bids = scaled_bids(values, multiplier[merged.pacer])
-            return replace(rule.run(bids, rng=0), auctions=values)
+            return replace(priced(bids), auctions=values)
 
         def replay(multiplier: Floats) -> Flows:
             """Have each row's amounts averaged, since guardrails and segments go by row."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -107,8 +108,14 @@ class ScoredMechanism(Mechanism):
         return replace(bare, terms=replace(bare.terms, default=default))
 
     def run(self, auctions: Auctions, engine: str = "fast", *, rng: Seed = None) -> Outcome:
-        scoring, chosen = self.bind(auctions), engine_named(self.engine_for(engine))
-        asked = self.asked(scoring, auctions)
+        return self._run(self.bind(auctions), engine, auctions)
+
+    def replayer(self, auctions: Auctions) -> Callable[[Auctions], Outcome]:
+        # With terms for each bidder, looking them up takes longer than the pricing.
+        return partial(self._run, self.bind(auctions), "fast")
+
+    def _run(self, scoring: Scoring, engine: str, auctions: Auctions) -> Outcome:
+        chosen, asked = engine_named(self.engine_for(engine)), self.asked(scoring, auctions)
 
         def work(chunk: Auctions) -> Outcome:
             return self.settle(Pricing.allocate(scoring, chosen, chunk, asked))
