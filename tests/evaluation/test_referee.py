@@ -144,3 +144,10 @@ def test_the_result_of_pace_builds_both_models():
 def test_a_stopped_solve_gives_no_range():
     with pytest.raises(lp.SolverError, match="did not prove the least revenue"):
         revenue_range(*market(*drawn(8, 12, 0)), time_limit=0.01)
+
+
+def test_pace_says_when_its_revenue_is_outside_the_proved_range(monkeypatch):
+    monkeypatch.setattr("lpauction.workflows.pacing.run._proved_range", lambda *_: (2.6, 2.6))
+    auctions = lp.Auctions.from_arrays([[4, 1], [2, 1], [1, 1]], [1])
+    with pytest.warns(lp.InputWarning, match="only near an equilibrium"):
+        lp.pace(auctions, "vcg", pd.DataFrame({"bidder": ["1"], "budget": [1.5]}))

@@ -28,6 +28,7 @@ from lpauction.workflows.pacing.result import Pacing
 
 _LOW_START = 0.1
 _DISAGREE = 0.01  # the share of revenue by which two starts' spends must differ
+_AGREE = 0.001  # the share by which revenue may miss a proved range
 _AT_BUDGET = 0.02
 _FAR_OFF = 0.05
 _MOST_PROVED_BIDS, _PROOF_SECONDS = 20, 5.0
@@ -65,17 +66,20 @@ def pace(
 def pace_parts(parts: Parts, rule: Mechanism, budgets: Budgets, rng: Seed) -> Pacing:
     """Do what ``pace`` does, with everything read."""
     rule = vetted(rule, parts)
+    market = None if parts.streamed else (parts.sample(None), rule, budgets)
+    proved = _proved_range(*market) if market else None
     with paced_log(parts, rule, budgets) as log, track("Pacing", 4) as advance:
         states = []
         for start in _starts(log.pacers, rng):
             states.append(settle(log.pacers, partial(log.replay, rule), log.rows, start))
             advance(1)
+            if proved and states[-1].converged and not _outside(states[-1], proved):
+                states = states[-1:]  # The proof says all that other starts could.
+                break
         ceiling = liquid_welfare_bound(parts, budgets).amount
     settled = [state for state in states if state.converged]
     found = settled[0] if settled else min(states, key=lambda state: state.residual)
     revenues = [float(state.spend.sum()) for state in settled]
-    market = None if parts.streamed else (parts.sample(None), rule, budgets)
-    proved = _proved_range(*market) if market else None
     result = Pacing(
         mechanism=rule.name,
         auctions=parts.count,
@@ -119,6 +123,10 @@ def _proved_range(
         return None
 
 
+def _outside(found: PacingEquilibrium, proved: tuple[float, float]) -> bool:
+    return not proved[0] * (1 - _AGREE) <= found.spend.sum() <= proved[1] * (1 + _AGREE)
+
+
 def _doubts(
     found: PacingEquilibrium, settled: list[PacingEquilibrium], proved: tuple[float, float] | None
 ) -> Iterator[str]:
@@ -127,6 +135,11 @@ def _doubts(
             f"Pacing has not converged: after {found.replays:,} replays {found.residual:.2%} of "
             f"revenue is misplaced, and the multipliers wander by {found.wander:.2%}. The figures "
             "are the nearest found, and are not an equilibrium."
+        )
+    elif proved and _outside(found, proved):
+        yield (
+            f"The revenue found, {amount(found.spend.sum())}, is only near an equilibrium: the pacing "
+            f"MIP proves that theirs run from {amount(proved[0])} to {amount(proved[1])}."
         )
     apart = max((np.abs(state.spend - found.spend).sum() for state in settled), default=0.0)
     if apart > _DISAGREE * found.spend.sum():
