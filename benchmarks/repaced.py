@@ -28,7 +28,7 @@ CASES = (
     ("half on targets", "rank-reserve", TRUTHFUL),
     ("half on targets", "reserves", TRUTHFUL),
     ("half on targets, next prices", "reserves", NEXT_PRICE),
-    ("70% at their budgets", "rank-reserve", TRUTHFUL),
+    ("70% at their budgets", "reserves", TRUTHFUL),
 )
 
 

@@ -20,6 +20,7 @@ from lpauction.designs.forecast import (
     forecast,
     frontier_points,
     guardrails,
+    outdoes,
     period_of,
     repaced,
 )
@@ -179,9 +180,12 @@ def design(
         tuner = _Tuner(chosen, own, options, advance)
         # The whole log goes first, so that a model too large for it is refused at once.
         final = _with_side_payments(tuner.fit(fitted, share, fitting, strict=True), fitted)
-        tried = {share: [quietened(final.mechanism)]}
-        for each in blends:
-            tried[each] = [quietened(tuner.fit(some, each, trying).mechanism) for some in seen]
+        made = {share: [final]}
+        made |= {each: [tuner.fit(some, each, trying) for some in seen] for each in blends}
+        tried = {each: [quietened(it.mechanism) for it in made[each]] for each in made}
+        fitted_on = len(fitted)
+        if outdoes(tried[share][-1], quietened(final.mechanism), split, options):
+            final, fitted_on = _with_side_payments(made[share][-1], fitted), len(seen[-1])
         backtest = Backtest(
             parts=parts,
             split=split,
@@ -210,7 +214,7 @@ def design(
                 keeps_pricing=chosen.amends
                 or bool((own or logged) and differs_only_in_reserves(final.mechanism, rule)),
                 auctions=parts.count,
-                fitted_on=len(fitted),
+                fitted_on=fitted_on,
                 fit=final,
                 held_out=None,
                 held_out_by=split.by,

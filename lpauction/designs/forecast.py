@@ -16,8 +16,10 @@ from lpauction.evaluation.forecast.live_test import live_test
 from lpauction.evaluation.forecast.stress import stresses
 from lpauction.evaluation.guardrails import Guardrail, GuardrailCheck, paired_gain
 from lpauction.evaluation.holdout.clusters import by_groups
+from lpauction.evaluation.holdout.splits import Split
 from lpauction.evaluation.holdout.standing import bids_stand, effective_count, independent_bids
-from lpauction.evaluation.intervals import Gain
+from lpauction.evaluation.intervals import NEGLIGIBLE, Gain
+from lpauction.evaluation.objective import blended
 from lpauction.evaluation.repacing.logged import LoggedPacing
 from lpauction.evaluation.repacing.result import Repacing, by_gain
 from lpauction.mechanisms.base import Mechanism
@@ -47,6 +49,20 @@ def forecast(found: Design, backtest: Backtest, options: FitOptions) -> Design:
     daily = found.auctions / days if days else None
     test = live_test(*backtest.amounts("objective"), gain.absolute.estimate, daily)
     return replace(found, live_test=test)
+
+
+def outdoes(tested: Mechanism, final: Mechanism, split: Split, options: FitOptions) -> bool:
+    """Whether the rule that was tested beats the final one, on auctions that only the latter saw.
+
+    A search among re-paced trials is rough. If the final one went astray, the forecast would be for
+    a better rule than the user gets. Guardrails are sure to be kept only by the final rule.
+    """
+    market = options.market
+    if market is None or options.at_least or split.by in (None, "bids"):
+        return False
+    outcomes = (market.settle(rule, split.folds[-1].tested, rough=True) for rule in (tested, final))
+    ahead, behind = (blended(each, options.revenue_share).mean() for each in outcomes)
+    return bool(ahead > behind + NEGLIGIBLE * abs(behind))
 
 
 def repaced(backtest: Backtest, logged: LoggedPacing) -> tuple[Backtest, Repacing]:

@@ -5,7 +5,9 @@ from dataclasses import replace
 import pytest
 
 import lpauction as lp
+from lpauction.designs.family import Fit
 from lpauction.designs.tuning import trials
+from lpauction.designs.tuning.eased import EasedFit
 from lpauction.evaluation.repacing import resampling
 from lpauction.report import decision
 from support.pacers import SLOTS, Market
@@ -67,3 +69,15 @@ def test_a_column_of_budgets_is_not_silently_ignored():
     auctions = lp.read_auctions(market.log(market.quality).assign(daily_budget=5), ctr=SLOTS)
     with pytest.warns(lp.InputWarning, match='"daily_budget", which is ignored'):
         lp.design(auctions, "rank", holdout=0)
+
+
+def test_a_final_search_that_goes_astray_gives_way_to_the_rule_that_was_tested(monkeypatch):
+    auctions, table = logged(BY_BID, 0.5, 400)
+    good, astray = (lp.load_mechanism(keys) for keys in (TODAY, TODAY | {"reserve": 3}))
+
+    def fit(self, _strict):
+        return Fit(mechanism=astray if len(self.auctions) == 400 else good)
+
+    monkeypatch.setattr(EasedFit, "repaced", fit)
+    found = lp.design(auctions, "rank-reserve", baseline=BY_BID, budgets=table)
+    assert (found.mechanism, found.fitted_on) == (good, 200)
