@@ -16,6 +16,7 @@ NAMES = (
     "guardrails",
     "forecasts",
     "pacing",
+    "repaced",
     "exact",
     "columns",
     "referee",
