@@ -3,8 +3,10 @@
 import inspect
 import os
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import wait as finished
 from contextlib import suppress
 from contextvars import ContextVar
 from functools import cache
@@ -111,7 +113,11 @@ def on_all_cores(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> It
     abandoned, wait = Event(), True
     pool = ThreadPoolExecutor(cores(), initializer=_abandoned.set, initargs=(abandoned,))
     try:
-        yield from pool.map(work, items)
+        futures = deque(pool.submit(work, item) for item in items)
+        while futures:
+            # Wake now and then: once Polars is imported, Ctrl-C no longer ends an endless wait.
+            if finished([futures[0]], timeout=0.1).done:
+                yield futures.popleft().result()
     except KeyboardInterrupt:
         wait = False  # A thread that is compiling cannot be stopped.
         raise

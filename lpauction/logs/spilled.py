@@ -138,7 +138,12 @@ class Spilled(Parts):
             rows.filter(wanted(rows[HASH].to_numpy())) if wanted else rows for rows in self.stored
         ]
         rows = joined(kept).sort_by(NUMBER)
-        return self.reader.auctions(self.origin.table(rows)) if len(rows) else None
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", InputWarning)
+            found = self.reader.auctions(self.origin.table(rows)) if len(rows) else None
+        for each in caught:  # The parts give the same ones.
+            self._warn(str(each.message), each.category)
+        return found
 
     def first(self) -> Hashes:
         found = (rows[HASH].to_numpy()[rows[NUMBER].to_numpy() == 0] for rows in self.stored)

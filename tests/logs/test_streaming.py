@@ -132,7 +132,7 @@ def test_design_fits_on_a_sample_and_measures_on_other_auctions(monkeypatch):
     from lpauction.evaluation.compare import PairedTotals
 
     fitted, measured, fit, of = set(), set(), _Tuner.fit, PairedTotals.of
-    monkeypatch.setattr(_Tuner, "fit", lambda *x: fitted.update(x[1].labels) or fit(*x))
+    monkeypatch.setattr(_Tuner, "fit", lambda *x, **k: fitted.update(x[1].labels) or fit(*x, **k))
     monkeypatch.setattr(PairedTotals, "of", lambda *x: measured.update(x[0].labels) or of(*x))
     frame = tied_log(scattered=True)
     with streamed(frame) as log, lp.open_log(frame, CTR) as held:
