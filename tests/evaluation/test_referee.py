@@ -151,3 +151,12 @@ def test_pace_says_when_its_revenue_is_outside_the_proved_range(monkeypatch):
     auctions = lp.Auctions.from_arrays([[4, 1], [2, 1], [1, 1]], [1])
     with pytest.warns(lp.InputWarning, match="only near an equilibrium"):
         lp.pace(auctions, "vcg", pd.DataFrame({"bidder": ["1"], "budget": [1.5]}))
+
+
+def test_the_iteration_reaches_an_equilibrium_beside_the_cap():
+    rng = np.random.default_rng([2, 5])
+    auctions = lp.Auctions.from_arrays(rng.random((2, 3)).T, [1])
+    budgets = pd.DataFrame({"bidder": ["1", "2"], "budget": 1.5 * rng.uniform(0.07, 0.7, 2)})
+    found = lp.pace(auctions, "vcg", budgets)
+    assert (found.converged, found.range_proved) == (True, True)
+    assert found.revenue == pytest.approx(found.revenue_range[0], rel=1e-3)

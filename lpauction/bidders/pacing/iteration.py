@@ -31,7 +31,7 @@ _ADAPTIVE_REPLAYS, _LEAST_REPLAYS, _MOST_REPLAYS = 30, 300, 6000
 _ROWS_REPLAYED = 100_000_000  # What a search may cost, between those two counts of replays.
 _SMALL = 2000  # Up to this many rows, replays are cheap enough to go on past ``TOLERANCE``.
 _FIRST_STEP, _GROWTH, _LONGEST_STEP, _CREEP = 0.5, 1.2, 2.0, 0.05
-_FIRST_EVEN_STEP, _SHORTEST_WINDOW = 0.1, 8
+_FIRST_EVEN_STEP, _SHORTEST_WINDOW, _LONG_WINDOW = 0.1, 8, 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,6 +190,9 @@ def _averaged(
                 break
         else:
             length += length // 2
+            # Steps that bounce off a cap hold the mean under it, however long the window.
+            if length > _LONG_WINDOW and state.residual <= 2 * wander:
+                step /= 2
 
 
 def _flows(state: PacingEquilibrium) -> Flows:
