@@ -14,7 +14,7 @@ import numpy as np
 from lpauction.core.arrays import Bools, Floats, Ints
 from lpauction.core.errors import InputError
 from lpauction.core.progress import Advance, portion, track
-from lpauction.designs.evidence import BidEvidence, highest_bids
+from lpauction.designs.evidence import BidEvidence
 from lpauction.designs.family import FAMILIES, Family, Fit, FitOptions, OptimalityBound
 from lpauction.designs.floors import Floors, not_kept
 from lpauction.designs.pooling import levels
@@ -115,7 +115,7 @@ class _DesignsByDepth:
         log = self.evidence.auctions
         codes = {label: code for label, code in codes.items() if label in self.keywords}
         chosen = np.fromiter(codes.values(), np.int64)
-        _, level = levels(highest_bids(log), log.coded("keyword")[0], self._counts, chosen)
+        _, level = levels(log.highest_bids, log.coded("keyword")[0], self._counts, chosen)
         units, sample = np.exp(_LEVEL_STEP * np.round(level / _LEVEL_STEP)), self.evidence.abridged
         if (units[chosen] == 1).all():
             return {}

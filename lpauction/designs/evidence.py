@@ -106,7 +106,7 @@ class BidEvidence:
     def z_score(self, gains: Floats) -> float:
         """Return the gains on ``sample``'s auctions in standard errors, clustered by top bid."""
         log = self.abridged
-        bids = highest_bids(log)
+        bids = log.highest_bids
         top = np.flatnonzero(bids == np.maximum.reduceat(bids, log.offsets[:-1])[log.auction])
         return clustered_z_score(gains, self.clusters[top[np.searchsorted(top, log.offsets[:-1])]])
 
@@ -148,14 +148,9 @@ def clustered_z_score(gains: Floats, clusters: Ints) -> float:
     return z_score(np.bincount(np.unique(clusters, return_inverse=True)[1], gains).astype(float))
 
 
-def highest_bids(auctions: Auctions) -> Floats:
-    """Return (rows,) each row's bid, or the highest of its bids by slot."""
-    return np.nan_to_num(auctions.bids).max(axis=1) if auctions.by_slot else auctions.bids
-
-
 def _spread(auctions: Auctions) -> float:
     """Return the standard deviation of log bids among rivals, or among all if none has a rival."""
-    bids = highest_bids(auctions)
+    bids = auctions.highest_bids
     logs, auction = np.log(bids[bids > 0]), auctions.auction[bids > 0]
     sizes = np.bincount(auction)
     if (freedom := len(logs) - np.count_nonzero(sizes)) == 0:

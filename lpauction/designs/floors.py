@@ -8,7 +8,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from lpauction.core.arrays import Floats
-from lpauction.designs.evidence import highest_bids
 from lpauction.market.auctions import Auctions
 from lpauction.mechanisms.base import Mechanism
 from lpauction.mechanisms.scored.mechanism import ScoredMechanism
@@ -134,7 +133,7 @@ def not_kept(baseline: Mechanism | None, fitted: Mechanism, auctions: Auctions) 
             "sell under them, where the log may lack bids."
         )
     offset = baseline.terms.default.offset or 0.0
-    if 0 < offset <= highest_bids(auctions).min():
+    if 0 < offset <= auctions.highest_bids.min():
         yield (
             f"The log has no bid under the baseline's offset of {offset:,.4g}, so it cannot show what "
             "selling under that would earn."

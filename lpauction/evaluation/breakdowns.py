@@ -149,7 +149,7 @@ def extremes(changes: pd.DataFrame, most: int) -> pd.DataFrame:
 def _groups(auctions: Auctions) -> tuple[Ints, list[str]]:
     if auctions.bidder is not None:
         return auctions.bidder, list(auctions.bidder_labels)
-    bids = np.nan_to_num(auctions.bids).reshape(auctions.rows, -1).max(axis=1)
+    bids = auctions.highest_bids
     # Equal bids share a band, so each is named for the shares of the bids that it really holds.
     cuts = np.quantile(bids, np.arange(1, _BANDS) / _BANDS, method="lower")
     band = np.searchsorted(cuts, bids)

@@ -251,6 +251,11 @@ class Auctions:
         return offered if self.max_slot is None else frozen(np.minimum(offered, self.max_slot))
 
     @property
+    def highest_bids(self) -> Floats:
+        """(rows,) each row's bid, or the highest of its bids by slot."""
+        return np.nan_to_num(self.bids).max(axis=1) if self.by_slot else self.bids
+
+    @property
     def first_slot_clicks(self) -> Floats:
         """(rows,) each row's click rate in the first slot, quality included."""
         rates = self.rates.values[self.rate_row, 0]

@@ -40,12 +40,6 @@ def find_equilibrium(
     return replace(found, revenue=found.revenue[merged.index], welfare=found.welfare[merged.index])
 
 
-def values_of(logged: Auctions, budgets: Budgets) -> Auctions:
-    """Undo the pacing that is already in the logged bids."""
-    pacers = Pacers.of(budgets, logged)
-    return scaled_bids(logged, 1 / pacers.logged[pacers.of_rows(logged)])
-
-
 @dataclass(frozen=True, eq=False)
 class Paced(BidderModel):
     """Each bidder scales its values by one multiplier, to keep its budget and its target.

@@ -126,7 +126,7 @@ def _queue(auctions: Auctions, won: np.ndarray, rng: np.random.Generator) -> Int
 
     Of a large auction it takes some winners, the losers who bid most, and other losers at random.
     """
-    bids = np.nan_to_num(auctions.bids).reshape(auctions.rows, -1).max(axis=1)
+    bids = auctions.highest_bids
     queue = []
     for auction in rng.permutation(len(auctions)).tolist():
         rows = auctions.offsets[auction] + rng.permutation(auctions.sizes[auction])

@@ -12,7 +12,7 @@ import numpy as np
 
 from lpauction.core.arrays import Floats, Ints, members
 from lpauction.designs.affine.pattern_search import POOL, Parameter, Rule, Space
-from lpauction.designs.evidence import BidEvidence, highest_bids
+from lpauction.designs.evidence import BidEvidence
 from lpauction.designs.family import Fit, FitOptions
 from lpauction.designs.floors import Floors
 from lpauction.designs.pooling import shrunk, unlike_groups
@@ -108,7 +108,7 @@ class _Proposals:
 
     @cached_property
     def _bids(self) -> Floats:
-        return highest_bids(self.auctions)
+        return self.auctions.highest_bids
 
     @cached_property
     def _unlike(self) -> Ints:

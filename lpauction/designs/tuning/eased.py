@@ -9,7 +9,6 @@ import numpy as np
 
 from lpauction.core.arrays import Floats
 from lpauction.core.errors import InputError, SolverError
-from lpauction.designs.evidence import highest_bids
 from lpauction.designs.family import Fit, FitOptions
 from lpauction.designs.floors import Floors
 from lpauction.designs.reserves.evidence import TodaysTerms
@@ -119,7 +118,7 @@ class EasedFit:
             least = float(
                 Floors.of(self.options.baseline, self.auctions).by_row(self.auctions).min()
             )
-            top = float(highest_bids(self.auctions).max())
+            top = float(self.auctions.highest_bids.max())
             yield rich, PriceDials(rule, self.auctions.slots, least, top)
             return
         assert isinstance(rule, ScoredMechanism)
