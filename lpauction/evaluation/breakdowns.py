@@ -11,8 +11,9 @@ import numpy as np
 from lpauction.core.arrays import NO_SLOT, TIE, Floats, Ints
 from lpauction.core.errors import InputError
 from lpauction.core.progress import track
-from lpauction.market.auctions import Auctions, check_auctions
+from lpauction.market.auctions import Auctions
 from lpauction.market.outcome import Outcome
+from lpauction.market.refusals import check_auctions
 from lpauction.mechanisms.base import Mechanism
 
 if TYPE_CHECKING:

@@ -15,8 +15,9 @@ from lpauction.files.output.tables import Write
 from lpauction.files.source import Source
 from lpauction.files.tables.options import DEFAULTS, ReadOptions
 from lpauction.logs.rows import NUMBER
-from lpauction.market.auctions import Auctions, check_auctions
+from lpauction.market.auctions import Auctions
 from lpauction.market.outcome import Outcome
+from lpauction.market.refusals import check_auctions
 from lpauction.market.sampling import Hashes, check_sample, draw_seed, draws, label_hashes
 
 _Result = TypeVar("_Result")

@@ -11,9 +11,10 @@ from lpauction.core.arrays import NO_SLOT, Floats, Seed
 from lpauction.engines.base import ScoredAuctions, ThresholdsFor
 from lpauction.engines.chunks import engine_named, in_chunks
 from lpauction.engines.user_code import CodeError, describe_bids, users_code
-from lpauction.market.auctions import Auctions, check_auctions
+from lpauction.market.auctions import Auctions
 from lpauction.market.menus import Menus, bids_to_win, slot_values
 from lpauction.market.outcome import Outcome
+from lpauction.market.refusals import check_auctions
 from lpauction.mechanisms.base import Mechanism
 
 # A user's prices come out of the user's own arithmetic, so indifference is judged more loosely.

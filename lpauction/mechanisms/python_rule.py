@@ -10,8 +10,9 @@ from lpauction.core.arrays import Floats, Ints, Seed
 from lpauction.core.errors import InputError
 from lpauction.core.progress import track
 from lpauction.engines import user_code
-from lpauction.market.auctions import Auctions, check_auctions
+from lpauction.market.auctions import Auctions
 from lpauction.market.outcome import Outcome
+from lpauction.market.refusals import check_auctions
 from lpauction.mechanisms.base import Mechanism
 
 _PARTS = ("slots", "payments", "side payments")

@@ -18,8 +18,9 @@ from lpauction.formulations.auction.minimal_prices import minimal_prices
 from lpauction.formulations.auction.ranking import ranking
 from lpauction.formulations.auction.side_payments import side_payments
 from lpauction.formulations.auction.threshold_payments import Step, threshold_payments
-from lpauction.market.auctions import Auctions, check_auctions, check_model_size
+from lpauction.market.auctions import Auctions
 from lpauction.market.menus import Menus
+from lpauction.market.refusals import check_auctions, check_model_size
 from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 from lpauction.mechanisms.scored.payments import Pricing
 from lpauction.mechanisms.scored.side_payments import gains

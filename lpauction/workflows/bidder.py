@@ -9,8 +9,9 @@ import numpy as np
 from lpauction.core.arrays import Floats
 from lpauction.core.errors import InputError, suggestion
 from lpauction.files.mechanisms import MechanismSource, load_mechanism
-from lpauction.market.auctions import Auctions, check_auctions
+from lpauction.market.auctions import Auctions
 from lpauction.market.menus import Menus
+from lpauction.market.refusals import check_auctions
 from lpauction.mechanisms.base import Mechanism
 from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 

@@ -22,8 +22,9 @@ from lpauction.engines.lp.engine import ModelEngine
 from lpauction.files.bids import read_auctions
 from lpauction.files.mechanisms import MechanismSource, load_mechanism
 from lpauction.files.source import Source
-from lpauction.market.auctions import Auctions, check_auctions
+from lpauction.market.auctions import Auctions
 from lpauction.market.outcome import Outcome
+from lpauction.market.refusals import check_auctions
 from lpauction.mechanisms.scored.mechanism import ScoredMechanism
 from lpauction.mechanisms.scored.terms import Rounding
 

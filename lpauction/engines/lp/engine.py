@@ -14,7 +14,7 @@ from lpauction.engines.lp import ranking as model_ranking
 from lpauction.engines.lp.queries import Steps, drive, together
 from lpauction.engines.lp.templates import at_fault, template_of
 from lpauction.formulations.auction.side_payments import side_payments
-from lpauction.market.auctions import check_model_size
+from lpauction.market.refusals import check_model_size
 from lpauction.solvers.solve import optimal_values
 
 _NEAR = 1e-9

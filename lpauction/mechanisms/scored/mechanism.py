@@ -15,9 +15,10 @@ from lpauction.core.size_limits import MOST_PAIRS
 from lpauction.engines.base import ThresholdsFor
 from lpauction.engines.chunks import engine_named, in_chunks, outcome_in_chunks
 from lpauction.engines.constraints import Constraint, GroupLimit
-from lpauction.market.auctions import Auctions, check_auctions, check_size
+from lpauction.market.auctions import Auctions
 from lpauction.market.menus import Menus
 from lpauction.market.outcome import Outcome
+from lpauction.market.refusals import check_auctions, check_size
 from lpauction.mechanisms.base import Mechanism
 from lpauction.mechanisms.scored import log_checks
 from lpauction.mechanisms.scored.payments import Pricing

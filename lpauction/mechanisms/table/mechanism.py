@@ -9,8 +9,9 @@ import numpy as np
 from lpauction.core.arrays import NO_SLOT, Floats, Ints, Seed
 from lpauction.core.choices import ENGINES
 from lpauction.core.errors import InputError, check_choice, suggestion
-from lpauction.market.auctions import Auctions, check_auctions
+from lpauction.market.auctions import Auctions
 from lpauction.market.outcome import Outcome
+from lpauction.market.refusals import check_auctions
 from lpauction.market.tie_order import lots
 from lpauction.mechanisms.base import Mechanism
 from lpauction.mechanisms.scored.mechanism import FORMAT
